@@ -1,0 +1,108 @@
+"""The two decorators that every kernel uses, and the array types of their arguments.
+
+A `@kernel` is called from Python. Its annotations are its one signature, so it is compiled once,
+whatever flags the caller's arrays have. A `@stage` is called from kernels.
+"""
+
+import functools
+import inspect
+import logging
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+from cpukernels.cache import folder_for, locked
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+log = logging.getLogger("pfdcmss.compile")
+
+
+def array(dtype: Any, ndim: int = 1, *, out: bool = False) -> Any:
+    """numba's type of a contiguous array, which is read-only unless `out`."""
+    return numba.types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C", readonly=not out)
+
+
+Bytes = Annotated[NDArray[np.uint8], array(np.uint8)]
+Floats = Annotated[NDArray[np.float64], array(np.float64)]
+Ints = Annotated[NDArray[np.int64], array(np.int64)]
+Keys = Annotated[NDArray[np.uint64], array(np.uint64)]
+BytesOut = Annotated[NDArray[np.uint8], array(np.uint8, out=True)]
+FloatsOut = Annotated[NDArray[np.float64], array(np.float64, out=True)]
+IntsOut = Annotated[NDArray[np.int64], array(np.int64, out=True)]
+KeysOut = Annotated[NDArray[np.uint64], array(np.uint64, out=True)]
+
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, np.uint64: numba.uint64}
+# Kernels allocate nothing, so they go without numba's reference counts, which are atomic.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_compiling = threading.Lock()
+
+
+def stage(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a step that is inlined into the kernels that call it."""
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return cast("Callable[P, R]", compiled)
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile on the first call, or load from the cache. It runs without the GIL."""
+    compiled: Any = None
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        nonlocal compiled
+        if compiled is None:
+            with _compiling:
+                compiled = compiled or _compile(function)
+        return cast("R", compiled(*args, **kwargs))
+
+    return call
+
+
+def _compile(function: Callable[..., Any]) -> Any:
+    signature = tuple(
+        _SCALARS.get(parameter.annotation) or parameter.annotation.__metadata__[0]
+        for parameter in inspect.signature(function, eval_str=True).parameters.values()
+    )
+    folder = folder_for(function.__code__.co_filename)
+    with event.install_listener("numba:compile", _Notice()):
+        try:
+            dispatcher = _dispatcher(function, folder)
+            with locked(folder):
+                dispatcher.compile(signature)
+        except (OSError, EOFError):  # A full disk or a cut cache file costs time, not the run.
+            dispatcher = _dispatcher(function, None)
+            dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or before)
+    try:
+        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Explains the wait when a kernel is not in the cache."""
+
+    def on_start(self, _: object) -> None:
+        _announce()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    log.info("Compiling kernels for this CPU. It takes a few seconds, the first time only.")
