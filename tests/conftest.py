@@ -1,0 +1,12 @@
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (DATA / "expected.json").exists():
+        pytest.skip("the real event streams are not in ../shared/data")
+    return DATA
