@@ -1,7 +1,7 @@
-"""The two decorators that every kernel uses, and the array types of their arguments.
+"""The decorators that every kernel uses, and the array types of their arguments.
 
 A `@kernel` is called from Python. Its annotations are its one signature, so it is compiled once,
-whatever flags the caller's arrays have. A `@stage` is called from kernels.
+whatever flags the caller's arrays have. A `@stage` or a `@loop` is called from kernels.
 """
 
 import functools
@@ -49,6 +49,11 @@ def stage(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a step that is inlined into the kernels that call it."""
     compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     return cast("Callable[P, R]", compiled)
+
+
+def loop(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a step that stays a function: it has the registers to itself, and compiles once."""
+    return cast("Callable[P, R]", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

@@ -1,3 +1,31 @@
 """Time-faded heavy hitters of a stream, in constant memory, with bounds on every answer."""
 
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pfdcmss.decay import Exponential, Polynomial
+    from pfdcmss.results import Hit, Result
+    from pfdcmss.sketch import Sketch
+
 __version__ = "0.1.0"
+__all__ = ["Exponential", "Hit", "Polynomial", "Result", "Sketch"]
+
+# Imported on first use, so that `pfdcmss --help` waits for neither numpy nor numba.
+_HOMES = {
+    "Exponential": "decay",
+    "Hit": "results",
+    "Polynomial": "decay",
+    "Result": "results",
+    "Sketch": "sketch",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pfdcmss' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"pfdcmss.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

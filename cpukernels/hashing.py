@@ -1,0 +1,21 @@
+"""Keys to columns. Saved sketches and the GPU kernels depend on every bit of this."""
+
+import numpy as np
+
+from cpukernels.jit import stage
+
+HALF = np.uint64(32)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@stage
+def mix(key: np.uint64) -> np.uint64:
+    """A bijection that breaks up patterns such as multiples of a power of two."""
+    key = (key ^ (key >> HALF)) * GOLDEN
+    return key ^ (key >> HALF)
+
+
+@stage
+def column(mixed: np.uint64, salt: np.uint64, width: int) -> np.uint64:
+    """Multiply-shift by a row's odd random `salt`, scaled to the width without a division."""
+    return (((mixed * salt) >> HALF) * np.uint64(np.uint32(width))) >> HALF

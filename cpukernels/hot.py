@@ -1,0 +1,87 @@
+"""A small table that sums the weights of frequent keys, so that they reach the rows only once.
+
+Updates are weighted, so summing first keeps every guarantee. The table is direct-mapped, and a key
+that is hit often keeps its slot: only a sample of the misses may challenge for it.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpukernels.intrinsics import prefetch, write_64
+from cpukernels.jit import Floats, FloatsOut, Keys, KeysOut, array, loop, stage
+from cpukernels.lanes import LANES, add_to_slots
+
+SLOT = np.dtype([("key", "<u8"), ("sum", "<f8")])
+MOST_SLOTS = 1 << 14
+Slots = Annotated[NDArray[np.void], array(SLOT, out=True)]
+
+_U32, _U64 = np.uint32, np.uint64
+_SLOT_SHIFT = 4  # log2 of SLOT.itemsize
+_SAFE = 2.5  # a slot whose sum is this many times the challenger's weight keeps its key
+
+# For each outcome of `add_to_slots`: the lanes that missed, as 16-bit numbers, and their bytes.
+_OUTCOMES = [[lane for lane in range(LANES) if not held >> lane & 1] for held in range(2**LANES)]
+_MISSED = np.array([sum(x << 16 * i for i, x in enumerate(lanes)) for lanes in _OUTCOMES], _U64)
+_MISSED_BYTES = np.array([2 * len(lanes) for lanes in _OUTCOMES], _U64)
+_NEXT_FOUR = _U64(0x0004_0004_0004_0004)
+
+
+@loop
+def sift(
+    slots: Slots,
+    keys: Keys,
+    times: Floats,
+    weights: Floats,
+    places: NDArray[np.uint32],
+    misses: NDArray[np.uint16],
+) -> int:
+    """Sum the weights of the keys that the table holds. List and count the other events."""
+    n, mask = len(keys), _U32((len(slots) - 1) << _SLOT_SHIFT)
+    for i in range(n):
+        places[i] = _place(keys[i]) & mask
+    end, indexes = _U64(0), _U64(0)
+    for group in range(n // LANES):
+        i = group * LANES
+        # The next block comes in from memory while this loop is busy with the cache.
+        prefetch(keys, (n + i) * 8)
+        prefetch(times, (n + i) * 8)
+        four = places[_U64(i)], places[_U64(i + 1)], places[_U64(i + 2)], places[_U64(i + 3)]
+        held = add_to_slots(slots, four[0], four[1], four[2], four[3], keys, weights, i)
+        write_64(misses, end, _MISSED[held] + indexes)
+        end += _MISSED_BYTES[held]
+        indexes += _NEXT_FOUR
+    count = np.int64(end >> _U64(1))
+    for i in range(n - n % LANES, n):
+        misses[count] = i
+        count += 1
+    return int(count)
+
+
+@loop
+def challenge(slots: Slots, keys: KeysOut, weights: FloatsOut, step: int) -> None:
+    """Let every `step`-th missed event take a weakly held slot, whose content takes its place."""
+    for i in range(0, len(keys), step):
+        slot = slots[(_place(keys[i]) >> _SLOT_SHIFT) & (len(slots) - 1)]
+        if slot["sum"] < _SAFE * weights[i]:
+            slot["key"], keys[i] = keys[i], slot["key"]
+            slot["sum"], weights[i] = weights[i], slot["sum"]
+
+
+@loop
+def drain(slots: Slots, keys: KeysOut, weights: FloatsOut) -> int:
+    """Move the sums out of the slots and count them. The keys stay, but are open to challenge."""
+    count = 0
+    for i in range(len(slots)):
+        keys[count], weights[count] = slots[i]["key"], slots[i]["sum"]
+        count += slots[i]["sum"] > 0
+        slots[i]["sum"] = 0.0
+    return count
+
+
+@stage
+def _place(key: np.uint64) -> np.uint32:
+    """A slot's byte offset, before masking. 32-bit arithmetic fills twice as many lanes."""
+    product = _U32(_U32(key ^ (key >> _U64(32))) * _U32(0x9E3779B1))
+    return _U32(product >> _U32(32 - 14 - _SLOT_SHIFT))

@@ -1,0 +1,174 @@
+"""Process (Algorithm 1), a block of events at a time.
+
+Each block is surveyed, faded, sifted through the table of hot keys, and absorbed into the rows.
+Every stage is a loop of its own, so that it vectorises or at least does not branch.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpukernels.cells import CellsOut
+from cpukernels.decay import Law, doublings, fade
+from cpukernels.hashing import column, mix
+from cpukernels.hot import MOST_SLOTS, SLOT, Slots, challenge, drain, sift
+from cpukernels.intrinsics import larger, loose_sum, smaller
+from cpukernels.jit import Floats, FloatsOut, Keys, KeysOut, array, kernel, loop, stage
+from cpukernels.lanes import LANES, add_to_cells
+from cpukernels.layout import CELL, POLYNOMIAL
+
+BLOCK = 1024
+SIFT_FROM = 8 * BLOCK  # a shorter batch would not repay the table
+
+Places = Annotated[NDArray[np.uint32], array(np.uint32, out=True)]
+Misses = Annotated[NDArray[np.uint16], array(np.uint16, out=True)]
+
+_CELL_BYTES = np.uint64(CELL.itemsize)
+_ROUND = 1024 * BLOCK  # the table is drained this often, so that it follows a drifting stream
+_REST = 63  # blocks that bypass the table after one that mostly missed it
+
+
+class Scratch(NamedTuple):
+    """The working memory of `process`."""
+
+    slots: Slots
+    faded: FloatsOut
+    misses: Misses
+    cold_keys: KeysOut
+    cold_weights: FloatsOut
+    places: Places
+
+
+def scratch_for(events: int) -> Scratch:
+    """Working memory for one call, with a table of hot keys in proportion to the batch."""
+    slots = min(MOST_SLOTS, 1 << (events // 64).bit_length()) if events >= SIFT_FROM else 0
+    room = min(events, BLOCK)
+    return Scratch(
+        np.zeros(slots, SLOT),
+        np.empty(room),
+        np.empty(room + LANES, np.uint16),
+        np.empty(room, np.uint64),
+        np.empty(room),
+        np.empty(room, np.uint32),
+    )
+
+
+@kernel
+def process(
+    cells: CellsOut,
+    salts: Keys,
+    keys: Keys,
+    times: Floats,
+    weights: Floats,
+    kind: int,
+    rate: float,
+    landmark: float,
+    reference: float,
+    headroom: float,
+    slots: Slots,
+    faded: FloatsOut,
+    misses: Misses,
+    cold_keys: KeysOut,
+    cold_weights: FloatsOut,
+    places: Places,
+) -> tuple[float, float, float]:
+    """Add events to `cells`, whose weights are as of `reference` (-inf while they are empty).
+
+    Empty `weights` mean ones. The reference moves up to a block's newest time whenever that would
+    weigh over `2**headroom`. Returns the reference, the newest time, and the sum of the unfaded
+    weights. That sum is NaN, and the cells are spoilt, if a time or a weight is not allowed.
+    """
+    law = Law(kind, rate, landmark)
+    newest, mass, resting = -np.inf, 0.0, 0
+    for start in range(0, len(keys), BLOCK):
+        stop = min(start + BLOCK, len(keys))
+        block_keys, block_times = keys[start:stop], times[start:stop]
+        block_weights = weights[start:stop]
+
+        first, last, block_mass = _survey(law, block_times, block_weights)
+        if np.isnan(block_mass):
+            return reference, newest, np.nan
+        newest, mass = max(newest, last), mass + block_mass
+        if reference == -np.inf:
+            reference = last
+        elif last > reference and doublings(law, last, reference) > headroom:
+            _rescale(cells, slots, 2.0 ** doublings(law, reference, last))
+            reference = last
+        fade(law, block_times, first, last, reference, faded)
+        for i in range(len(block_weights)):
+            faded[i] *= block_weights[i]
+
+        if resting or not len(slots):
+            resting -= 1
+            cold = len(block_keys)
+            for i in range(cold):
+                cold_keys[i], cold_weights[i] = block_keys[i], faded[i]
+        else:
+            cold = sift(slots, block_keys, block_times, faded, places, misses)
+            for i in range(cold):
+                cold_keys[i], cold_weights[i] = block_keys[misses[i]], faded[misses[i]]
+            # Challenges are frequent while the table fills, and rare once it has.
+            challenge(slots, cold_keys[:cold], cold_weights, min(2 + 2 * start // len(slots), 32))
+            if 4 * cold > 3 * BLOCK and start >= 2 * len(slots):
+                resting = _REST
+        _absorb(cells, salts, cold_keys[:cold], cold_weights)
+
+        if stop == len(keys) or stop % _ROUND == 0:
+            for at in range(0, len(slots), BLOCK):
+                cold = drain(slots[at : at + BLOCK], cold_keys, cold_weights)
+                _absorb(cells, salts, cold_keys[:cold], cold_weights)
+    return reference, newest, mass
+
+
+@loop
+def _survey(law: Law, times: Floats, weights: Floats) -> tuple[float, float, float]:
+    """The oldest and newest time and the sum of the weights, which is NaN if anything is amiss."""
+    first, last, zero = times[0], times[0], 0.0
+    for i in range(len(times)):
+        first, last = smaller(times[i], first), larger(times[i], last)
+        zero = loose_sum(zero, times[i] * 0.0)  # NaN, unless the time is finite
+    least, mass = 0.0, 0.0 if len(weights) else float(len(times))
+    for i in range(len(weights)):
+        least, mass = smaller(weights[i], least), loose_sum(mass, weights[i])
+        zero = loose_sum(zero, weights[i] * 0.0)
+    if zero != 0 or least < 0 or (law.kind == POLYNOMIAL and first < law.landmark):
+        return 0.0, 0.0, np.nan
+    return first, last, mass
+
+
+@stage
+def _rescale(cells: CellsOut, slots: Slots, factor: float) -> None:
+    for row in range(cells.shape[0]):
+        for col in range(cells.shape[1]):
+            cells[row, col]["major"] *= factor
+            cells[row, col]["minor"] *= factor
+    for i in range(len(slots)):
+        slots[i]["sum"] *= factor
+
+
+@loop
+def _absorb(cells: CellsOut, salts: Keys, keys: Keys, weights: Floats) -> None:
+    """Add weighted keys to every row, four rows at a time. The last row fills spare lanes."""
+    depth, width = cells.shape
+    for top in range(0, depth, LANES):
+        rows = top, min(top + 1, depth - 1), min(top + 2, depth - 1), min(top + 3, depth - 1)
+        row_salts = salts[rows[0]], salts[rows[1]], salts[rows[2]], salts[rows[3]]
+        for i in range(len(keys)):
+            # Scalar hashing is nearly free here: it runs beside the vector work of the cells.
+            a, b, c, d = _locate(keys[i], rows, row_salts, width)
+            add_to_cells(cells, a, b, c, d, keys[i], weights[i])
+
+
+@stage
+def _locate(
+    key: np.uint64, rows: tuple[int, ...], salts: tuple[np.uint64, ...], width: int
+) -> tuple[np.uint64, ...]:
+    """The byte offsets of a key's cells in four rows."""
+    mixed = mix(key)
+    return (
+        (np.uint64(rows[0] * width) + column(mixed, salts[0], width)) * _CELL_BYTES,
+        (np.uint64(rows[1] * width) + column(mixed, salts[1], width)) * _CELL_BYTES,
+        (np.uint64(rows[2] * width) + column(mixed, salts[2], width)) * _CELL_BYTES,
+        (np.uint64(rows[3] * width) + column(mixed, salts[3], width)) * _CELL_BYTES,
+    )

@@ -1,0 +1,84 @@
+"""Forward decay: at time t, an event of time t_i weighs g(t_i - L) / g(t - L)."""
+
+import math
+from dataclasses import dataclass
+from datetime import timedelta
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from cpukernels.layout import EXPONENTIAL, NO_DECAY, POLYNOMIAL
+from pfdcmss.columns import Instant, to_instant
+from pfdcmss.durations import parse_duration
+from pfdcmss.errors import OptionError
+
+MOST_BETA = 1000
+
+
+@dataclass(frozen=True, init=False)
+class Exponential:
+    """An event's weight halves with every `half_life`.
+
+    That is a number in the unit of the times (seconds for datetimes), a `timedelta`, or text such
+    as "15m".
+    """
+
+    half_life: float
+
+    def __init__(self, half_life: float | str | timedelta | np.timedelta64) -> None:
+        value: Any = half_life
+        if isinstance(value, str):
+            value = parse_duration(value)
+        elif isinstance(value, timedelta):
+            value = value.total_seconds()
+        elif isinstance(value, np.timedelta64):
+            value = value / np.timedelta64(1, "s")
+        if not isinstance(value, Real) or not 1e-300 < float(value) < math.inf:
+            raise OptionError(f"The half-life must be finite and above 0, not {half_life!r}.")
+        object.__setattr__(self, "half_life", float(value))
+
+
+@dataclass(frozen=True, init=False)
+class Polynomial:
+    """g(n) = n ** `beta`, where n is the time since `landmark`.
+
+    No event may come before the landmark, and one right on it weighs nothing.
+    """
+
+    beta: float
+    landmark: float
+
+    def __init__(self, beta: float, landmark: Instant) -> None:
+        if not isinstance(beta, Real) or not 0 < float(beta) <= MOST_BETA:
+            raise OptionError(f"beta must be above 0 and at most {MOST_BETA}, not {beta!r}.")
+        object.__setattr__(self, "beta", float(beta))
+        object.__setattr__(self, "landmark", to_instant(landmark, "landmark"))
+
+
+Decay = Exponential | Polynomial | None
+
+
+def law_of(decay: Decay) -> tuple[int, float, float]:
+    """A decay as the kernels take it: its kind, its rate and its landmark."""
+    if isinstance(decay, Exponential):
+        return EXPONENTIAL, 1 / decay.half_life, 0.0
+    if isinstance(decay, Polynomial):
+        return POLYNOMIAL, decay.beta, decay.landmark
+    return NO_DECAY, 0.0, 0.0
+
+
+def fading(decay: Decay, times: Any, at: float) -> Any:
+    """What is left, at the later time `at`, of a weight of 1 at each of `times` (or at one)."""
+    with np.errstate(all="ignore"):
+        if isinstance(decay, Exponential):
+            return np.exp2(np.subtract(times, at) / decay.half_life)
+        if isinstance(decay, Polynomial):
+            since = np.maximum(np.subtract(times, decay.landmark), 0)
+            return (since / (at - decay.landmark or 1)) ** decay.beta
+    return np.ones_like(times, float)
+
+
+def rescaling(decay: Decay, reference: float, at: float) -> float:
+    """The factor that brings weights as of `reference` to the later time `at`."""
+    return 1.0 if reference in (at, -math.inf) else float(fading(decay, reference, at))

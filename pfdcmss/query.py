@@ -1,0 +1,107 @@
+"""Query (Algorithm 2), with lower bounds and the certificate of completeness."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pfdcmss.columns import Instant, to_instant
+from pfdcmss.decay import rescaling
+from pfdcmss.errors import OptionError
+from pfdcmss.keys import Item, to_keys
+from pfdcmss.names import Names
+from pfdcmss.parameters import Parameters
+from pfdcmss.results import Hit, Result
+from pfdcmss.state import NO_TIME, State
+
+
+@dataclass
+class Snapshot:
+    """All that a sketch knows. `names` is None while every item has been a plain integer."""
+
+    parameters: Parameters
+    state: State
+    names: Names | None
+    events: int
+
+
+class Query:
+    """Questions to a sketch at one time.
+
+    Items are chosen and ranked on the stored counters, and only then faded to that time. So long
+    after the last event, when every weight rounds to 0, the ranking and the shares still stand.
+    """
+
+    def __init__(self, snapshot: Snapshot, at: Instant | None) -> None:
+        self._parameters, self._names = snapshot.parameters, snapshot.names
+        state = snapshot.state
+        time = state.newest if at is None else to_instant(at, "at")
+        if time < state.newest:
+            raise OptionError(
+                f"The query time, {time}, is before the newest event, {state.newest}. "
+                "A sketch cannot look back: leave the later events out instead."
+            )
+        self._cells, self._total = state.cells, state.total()
+        self._factor = rescaling(self._parameters.decay, state.reference, time)
+        self.at = time if time > NO_TIME else None
+        self.total = self._total * self._factor
+
+    def heavy_hitters(self, phi: float) -> Result:
+        threshold = phi * self._total
+        keys, cells, lower, upper = self._leaders(above=threshold)
+        heavy = upper > threshold
+        items = self._items(keys[heavy], cells[heavy])
+        return self._result(items, lower[heavy], upper[heavy], self.unseen() <= threshold)
+
+    def top(self, k: int) -> Result:
+        keys, cells, lower, upper = self._leaders(above=0.0)
+        unlisted = max(self.unseen(), upper[k:].max(initial=0.0))
+        complete = unlisted <= lower[:k].min(initial=math.inf)
+        return self._result(self._items(keys[:k], cells[:k]), lower[:k], upper[:k], complete)
+
+    def points(self, items: list[Item]) -> Result:
+        """The given items, in the given order. Nothing is claimed of any other."""
+        return self._result(items, *self._bounds(self._keys(items)), complete=False)
+
+    def estimates(self, items: Any) -> NDArray[np.float64]:
+        return self._bounds(self._keys(items))[1] * self._factor
+
+    def unseen(self) -> float:
+        """The most that an item which leads no cell can weigh, as of the reference."""
+        return float(self._cells["minor"].max(axis=1).min())
+
+    def _keys(self, items: Any) -> NDArray[np.uint64]:
+        return to_keys(items, self._parameters.text_salt).keys
+
+    def _leaders(self, above: float) -> tuple[NDArray[Any], ...]:
+        """The leaders whose counter is above a weight, by falling estimate and then by key."""
+        flat = self._cells.reshape(-1)
+        cells = np.flatnonzero(flat["major"] > above)
+        keys, first = np.unique(flat["leader"][cells], return_index=True)
+        lower, upper = self._bounds(keys)
+        order = np.argsort(-upper, kind="stable")
+        return keys[order], cells[first][order], lower[order], upper[order]
+
+    def _bounds(self, keys: NDArray[np.uint64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        lower, upper = np.empty(len(keys)), np.empty(len(keys))
+        if len(keys):
+            from cpukernels.cells import bounds
+
+            bounds(self._cells, self._parameters.salts, keys, lower, upper)
+        return lower, upper
+
+    def _items(self, keys: NDArray[np.uint64], cells: NDArray[np.int64]) -> list[Item]:
+        if self._names is None:
+            return list(keys.view(np.int64).tolist())
+        return list(map(self._names.item, keys.tolist(), cells.tolist()))
+
+    def _result(
+        self, items: list[Item], lower: NDArray[Any], upper: NDArray[Any], complete: Any
+    ) -> Result:
+        shares = np.minimum(upper / (self._total or 1), 1)
+        columns = (
+            column.tolist() for column in (upper * self._factor, lower * self._factor, shares)
+        )
+        return Result(tuple(map(Hit, items, *columns)), self.total, self.at, bool(complete))
