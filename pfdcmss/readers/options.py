@@ -1,6 +1,20 @@
 """What the user said about the input."""
 
+import codecs
 from dataclasses import dataclass
+
+from pfdcmss.errors import OptionError
+
+FORMATS = ("csv", "tsv", "lines", "json", "access-log", "zeek", "parquet", "arrow", "npy")
+_FORMAT_ALIASES = {"jsonl": "json", "ndjson": "json", "log": "access-log", "feather": "arrow"}
+_DELIMITER_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "comma": ",",
+    "semicolon": ";",
+    "pipe": "|",
+}
 
 
 @dataclass(frozen=True)
@@ -20,4 +34,53 @@ class ReadOptions:
     delimiter: str | None = None
     encoding: str | None = None
     header: bool | None = None
+    quotes: bool = True  # False: a double quote in delimited text is a character like any other
+    decimal: str | None = None  # the decimal mark, "." or ","
     strict: bool = False
+
+    @property
+    def counts_events(self) -> bool:
+        return [name.lower() for name in self.times] == ["none"]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column that the options name."""
+        times = () if self.counts_events else self.times
+        return (*self.items, *times, *([] if self.weight is None else [self.weight]))
+
+    @property
+    def format_name(self) -> str | None:
+        """One of `FORMATS`."""
+        name = self.format and self.format.lower()
+        return name and _FORMAT_ALIASES.get(name, name)
+
+    @property
+    def separator(self) -> str | None:
+        """The delimiter as a character."""
+        if self.delimiter is None:
+            return "\t" if self.format_name == "tsv" else None
+        return _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
+
+    def check(self) -> None:
+        """Refuse what no input could make right."""
+        if self.format is not None and self.format_name not in FORMATS:
+            raise OptionError(f"--format {self.format!r} is unknown. Use {', '.join(FORMATS)}.")
+        mark = self.separator
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n'):
+            raise OptionError(
+                f"--delimiter {self.delimiter!r} must be one ASCII character, other than a quote"
+                " or a line break; or tab, space, comma, semicolon or pipe."
+            )
+        if self.decimal not in (None, ".", ","):
+            raise OptionError(f"--decimal {self.decimal!r} must be '.' or ','.")
+        if self.since is not None and self.until is not None and self.since > self.until:
+            raise OptionError("--since is later than --until, so no event could count.")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+                codecs.getincrementaldecoder(self.encoding)
+            except (LookupError, ValueError):
+                raise OptionError(
+                    f"--encoding {self.encoding!r} is unknown. Examples: utf-8, utf-16, cp1252,"
+                    " shift_jis."
+                ) from None

@@ -1,0 +1,72 @@
+"""Settle the order of day and month from the dates themselves, or ask."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pfdcmss.errors import OptionError
+from pfdcmss.readers import times, values
+from pfdcmss.readers.batch import Cells
+from pfdcmss.readers.layout import Layout
+from pfdcmss.readers.time_patterns import spelled_out
+
+
+@dataclasses.dataclass
+class DateOrder:
+    """The evidence for each of some patterns."""
+
+    patterns: Sequence[str]
+    _misses: list[int] = dataclasses.field(default_factory=list)  # dates that only others fit
+    _first: tuple[str, str, str] | None = None  # the input, the place and a date
+
+    def weigh(self, name: str, layout: Layout, batches: Iterable[Cells]) -> None:
+        """Look at dates until they settle it."""
+        line = layout.first_line
+        for cells in batches:
+            if cells.count:
+                self._weigh(name, layout, cells, line)
+            if self.settled:
+                return
+            line += cells.extent
+
+    def _weigh(self, name: str, layout: Layout, cells: Cells, line: int) -> None:
+        text = values.text_of(values.time_column(cells, layout))
+        fits = np.array([np.isfinite(times.parse(text, pattern)[0]) for pattern in self.patterns])
+        dated = fits.any(axis=0)
+        misses = np.count_nonzero(dated & ~fits, axis=1)
+        self._misses = (misses + np.array(self._misses or 0)).tolist()
+        if self._first is None and dated.any():
+            row = int(dated.argmax())
+            place = f"{layout.unit} {line + cells.line(row)}"
+            self._first = (
+                f"{name}: {{}} in {layout.label(layout.times)}",
+                place,
+                values.shown(text, row)[1:-1],
+            )
+
+    @property
+    def settled(self) -> str | None:
+        """The one pattern that fits, a few slips aside."""
+        if not self._misses:
+            return None
+        fewest, second = sorted(self._misses)[:2]
+        return self.patterns[self._misses.index(fewest)] if second > 20 * fewest else None
+
+    def pattern(self) -> str:
+        if self.settled or not self._first:
+            return self.settled or self.patterns[0]
+        subject, place, example = self._first
+        fewest = min(self._misses)
+        left = [p for p, n in zip(self.patterns, self._misses, strict=True) if n <= 20 * fewest]
+        start, _, end = subject.rpartition("{}")
+        orders = ["/".join(_WORDS[c] for c in p.replace("%Y", "") if c in _WORDS) for p in left]
+        if fewest:
+            claim = f"{start}the dates{end} mix {' and '.join(sorted(orders))}"
+        else:
+            claim = f"{start}every date{end} fits both {' and '.join(sorted(orders))}"
+        cures = " or ".join(f"--time-format {spelled_out(pattern, example)!r}" for pattern in left)
+        raise OptionError(f"{claim} ({place}: {example}).\nSay which: {cures}")
+
+
+_WORDS = {"d": "day", "m": "month", "y": "year"}

@@ -1,0 +1,78 @@
+"""What is known about one input once it has been looked at."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from pfdcmss.readers.sources import Source
+
+COLUMNAR = ("parquet", "arrow", "npy")
+LOG_COLUMNS = ("host", "time", "method", "url", "path", "status", "bytes", "referrer", "agent")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the input falls into rows and columns, and which are wanted. Plain values only."""
+
+    format: str  # "delimited", "json", "access-log", "zeek", or one of COLUMNAR
+    names: tuple[str, ...]
+    named: bool = True  # False if the names are only the columns' numbers
+    encoding: str = "utf-8"
+    start: int = 0  # bytes before the first row, once the text is in UTF-8
+    first_line: int = 1
+    delimiter: str = "\n"  # " " is any run of blanks, and "\n" makes each line one field
+    quotes: bool = False
+    prefix: int = 0  # words before the host in an access log
+    indented: bool = False  # JSON that does not have one object a line
+
+    items: tuple[int, ...] = ()
+    times: tuple[int, ...] = ()  # none: events are counted
+    weight: int | None = None
+    time_format: str = "s"  # a unit or a pattern; Arrow's own time types need neither
+    time_decimal: str = "."
+    weight_decimal: str = "."  # see `numerals.decimal_mark`
+
+    @property
+    def wanted(self) -> list[int]:
+        weight = () if self.weight is None else (self.weight,)
+        return sorted({*self.items, *self.times, *weight})
+
+    @property
+    def unit(self) -> str:
+        """What a place in the input is counted in."""
+        return "row" if self.format in COLUMNAR else "object" if self.indented else "line"
+
+    def label(self, columns: tuple[int, ...]) -> str:
+        """Columns as a message names them."""
+        shown = (repr(self.names[c]) if self.named else f"column {c + 1}" for c in columns)
+        return " and ".join(shown)
+
+
+@dataclass
+class Sample:
+    """A first look at an input: its layout without wanted columns, and its first values."""
+
+    layout: Layout
+    values: Callable[[int], list[str]]  # of a column, as text, without the empty ones
+    rows: int
+    time_types: dict[int, str] = field(default_factory=dict)  # Arrow's: instant, date or clock
+    notes: list[str] = field(default_factory=list)
+
+    def add_column(self, name: str, values: list[str]) -> None:
+        known, new = self.values, len(self.layout.names)
+        self.layout = replace(self.layout, names=(*self.layout.names, name))
+        self.values = lambda column: values if column == new else known(column)
+
+
+@dataclass(frozen=True)
+class Input:
+    source: Source
+    layout: Layout
+    block: int = 4 * 2**20  # bytes of text to a batch
+    parts: tuple[tuple[int, int], ...] = ()  # the rows and bytes of each row group or the like
+
+    @property
+    def splits_anywhere(self) -> bool:
+        """Whether it is text that can be entered at any byte."""
+        layout = self.layout
+        as_stored = layout.encoding == "utf-8" and not layout.indented
+        return self.source.seekable and as_stored and layout.format not in COLUMNAR

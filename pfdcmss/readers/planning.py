@@ -1,0 +1,242 @@
+"""Look at every input, and settle how it is to be read."""
+
+import contextlib
+import dataclasses
+import re
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from pfdcmss.errors import DataError, OptionError
+from pfdcmss.readers import limits
+from pfdcmss.readers.batch import Cells
+from pfdcmss.readers.columns import choose_columns, is_position, matching
+from pfdcmss.readers.decoding import Transcoder, encoding_of
+from pfdcmss.readers.instants import DIGITS, EXCEL, zone
+from pfdcmss.readers.layout import COLUMNAR, Input, Layout, Sample
+from pfdcmss.readers.options import ReadOptions
+from pfdcmss.readers.shares import whole
+from pfdcmss.readers.sniff_text import SAMPLE_ROWS, refuse_binary, sniff_text
+from pfdcmss.readers.sources import Source, find_sources
+from pfdcmss.readers.time_patterns import check_pattern
+
+_HEAD = 2**18
+_LOOK_AHEAD = 64 * 2**20  # how far to look for a JSON key, and into a pipe for the order of dates
+_MAGIC = {
+    rb"PAR1[\x00-\x08\x15\x19]": "parquet",
+    rb"ARROW1\0\0|\xff\xff\xff\xff...\0": "arrow",
+    rb"\x93NUMPY": "npy",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """It can be pickled. Only the process that made it can read its pipes."""
+
+    inputs: tuple[Input, ...]  # those that have rows
+    options: ReadOptions
+    size: int | None  # bytes on disk
+    notes: list[str]
+
+    @property
+    def rereadable(self) -> bool:
+        return self.size is not None
+
+    @property
+    def counts_events(self) -> bool:
+        return not self.inputs[0].layout.times if self.inputs else self.options.counts_events
+
+    @property
+    def item_label(self) -> str:
+        return item_label(self.inputs[0].layout) if self.inputs else "item"
+
+    def hints(self, parts: int) -> list[str]:
+        """Why `parts` ranks will not share the work evenly."""
+        if parts < 2:
+            return []
+        if self.size is None:
+            return ["A pipe is read by one rank only. Name files to share the work."]
+        hints = []
+        for each in self.inputs:
+            size, name = each.source.size or 0, each.source.name
+            pieces = 1 if each.source.key else max(len(each.parts), 1)
+            if each.splits_anywhere or size / pieces <= 1.25 * self.size / parts:
+                continue
+            if each.source.compression or each.source.key:
+                cause, cure = "is compressed", "Unpack it, or split it into several files"
+            elif each.parts:
+                cause = f"has {pieces} row group{'s' * (pieces > 1)}"
+                cure = "Write it with smaller row groups"
+            else:
+                cause, cure = "cannot be split", "Convert it to UTF-8 with one event a line"
+            ranks = "one rank" if pieces == 1 else f"{min(pieces, parts)} ranks"
+            hints.append(f"{name} {cause}, so it goes to {ranks}. {cure} to share the work.")
+        return hints[:3]
+
+
+def item_label(layout: Layout) -> str:
+    return "|".join(layout.names[column] for column in layout.items) if layout.named else "item"
+
+
+def columnar_format(head: bytes) -> str | None:
+    return next((name for magic, name in _MAGIC.items() if re.match(magic, head, re.DOTALL)), None)
+
+
+def check_options(options: ReadOptions) -> None:
+    options.check()
+    zone(options.timezone)
+    if options.time_format is not None and options.time_format not in (*DIGITS, EXCEL):
+        check_pattern(options.time_format)
+
+
+def plan(paths: Sequence[str], options: ReadOptions) -> Plan:
+    """Folders stand for their files, and `-` for standard input."""
+    check_options(options)
+    sources = find_sources(paths)
+    inputs: list[Input] = []
+    formats: list[tuple[str, ...]] = []
+    notes: list[str] = []
+    for source in sources:
+        first = inputs[0] if inputs else None
+        sample, each = _sniff(source, options, first)
+        if not sample.rows:
+            if sample.layout.named and sample.layout.names and options.items:
+                choose_columns(source.name, sample, dataclasses.replace(options, times=("none",)))
+            continue
+        layout, patterns = choose_columns(source.name, sample, _as_for(first, sample, options))
+        if first and bool(layout.times) != bool(first.layout.times):
+            raise OptionError(
+                f"{source.name} has no time column, but {first.source.name} has one. Read them"
+                " apart, or count events with --time none."
+            )
+        inputs.append(dataclasses.replace(each, layout=layout))
+        formats.append(patterns)
+        notes += sample.notes
+    for patterns in dict.fromkeys(each for each in formats if len(each) > 1):
+        _settle_dates(inputs, [n for n, each in enumerate(formats) if each == patterns], patterns)
+    piped = any(
+        source.size is None or (source.key and not source.compression) for source in sources
+    )
+    size = None if piped else sum(each.source.size or 0 for each in inputs)
+    if len(notes) > 5:
+        notes[5:] = [f"There are {len(notes) - 5} more such notes."]
+    return Plan(tuple(inputs), options, size, notes)
+
+
+def _as_for(first: Input | None, sample: Sample, options: ReadOptions) -> ReadOptions:
+    """Later inputs use the columns that were found in the first, where they have them."""
+    if first is None:
+        return options
+    layout = first.layout
+
+    def shared(columns: tuple[int, ...]) -> tuple[str, ...]:
+        names = tuple(layout.names[column] for column in columns)
+        return names if layout.named and all(matching(sample.layout, n) for n in names) else ()
+
+    return dataclasses.replace(
+        options,
+        items=options.items or shared(layout.items),
+        times=options.times or (shared(layout.times) if layout.times else ("none",)),
+    )
+
+
+def _sniff(source: Source, options: ReadOptions, first: Input | None) -> tuple[Sample, Input]:
+    head = source.head(_HEAD)
+    form = options.format_name
+    stored = columnar_format(head)
+    if head and (form in COLUMNAR or (stored and not form)):
+        from pfdcmss.readers import columnar
+
+        if form not in (None, stored):
+            raise DataError(f"{source.name}: this is not {form} data. Leave out --format.")
+        source = source if source.seekable else source.spooled()
+        sample, parts = columnar.sniff(source, stored or "")
+        return sample, Input(source, sample.layout, parts=parts)
+
+    refuse_binary(source.name, head)
+    encoding = encoding_of(head, options.encoding)
+    text = _first_lines(source, head, encoding)
+    sample = sniff_text(source.name, text, options, SAMPLE_ROWS // (5 if first else 1))
+    sample.layout = dataclasses.replace(sample.layout, encoding=encoding)
+    if sample.layout.format == "json" and sample.rows:
+        _find_late_keys(source, sample, options, first)
+    elif first and first.layout.named and not sample.layout.named:
+        _borrow_header(sample, first.layout)
+    # Enough for a batch to outweigh its fixed costs, and little enough to stay in the cache.
+    line = len(text) // max(text.count(b"\n"), 1)
+    return sample, Input(source, sample.layout, min(max(2**16 * line, 2**20), 2**23))
+
+
+def _first_lines(source: Source, head: bytes, encoding: str) -> bytes:
+    size = _HEAD
+    while True:
+        ended = len(head) < size
+        text = Transcoder(source.name, encoding)(head, ended)
+        lines = max(text.count(b"\n"), text.count(b"\r"))
+        is_array = text.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] == b"[" and text.count(b"},") > 20
+        if ended or (is_array and lines < 20):
+            return text
+        if lines >= 20 or (lines and size > limits.LONGEST_LINE):
+            return text[: max(text.rfind(b"\n"), text.rfind(b"\r")) + 1]
+        if size > limits.LONGEST_LINE:
+            if text.lstrip()[:1] == b"[":
+                return text
+            raise DataError(f"{source.name}, line 1: {limits.LINE_TOO_LONG}")
+        size = min(8 * size, limits.LONGEST_LINE + 2**10)
+        head = source.head(size)
+
+
+def _borrow_header(sample: Sample, first: Layout) -> None:
+    """The later pieces of a file that was split have no header of their own."""
+    layout = sample.layout
+    if (layout.delimiter, len(layout.names)) == (first.delimiter, len(first.names)):
+        sample.layout = dataclasses.replace(layout, names=first.names, named=True)
+
+
+def _find_late_keys(
+    source: Source, sample: Sample, options: ReadOptions, first: Input | None
+) -> None:
+    """A wanted key may be missing from the first objects."""
+    for key in options.columns:
+        if is_position(key) or matching(sample.layout, key):
+            continue
+        names = (*sample.layout.names, key)
+        layout = dataclasses.replace(sample.layout, names=names, items=(len(names) - 1,))
+        found: list[str] = []
+        for cells in _look_ahead(Input(source, layout), _LOOK_AHEAD):
+            if cells.count:
+                data, starts, ends = cells.columns[len(names) - 1]
+                rows = (starts < ends).nonzero()[0][:200]
+                found = [data[starts[n] : ends[n]].tobytes().decode(errors="replace") for n in rows]
+            if found:
+                break
+        if found or (first and matching(first.layout, key)):
+            sample.add_column(key, found)
+
+
+def _look_ahead(each: Input, limit: float) -> Iterator[Cells]:
+    """The cells of an input from its start, leaving a pipe as it was."""
+    from pfdcmss.readers.jobs import jobs_of
+    from pfdcmss.readers.scanning import Workspace
+
+    space = Workspace()
+    with contextlib.closing(jobs_of(each, whole(0, each), threading.Event(), peek=True)) as jobs:
+        for job in jobs:
+            yield (cells := job.load(space))
+            limit -= job.size
+            if limit <= 0 or cells.fatal:
+                return
+
+
+def _settle_dates(inputs: list[Input], numbers: list[int], patterns: tuple[str, ...]) -> None:
+    from pfdcmss.readers.date_order import DateOrder
+
+    order = DateOrder(patterns)
+    for each in (inputs[number] for number in numbers):
+        limit = _LOOK_AHEAD if each.source.size is None else float("inf")
+        order.weigh(each.source.name, each.layout, _look_ahead(each, limit))
+        if order.settled:
+            break
+    for number in numbers:
+        layout = dataclasses.replace(inputs[number].layout, time_format=order.pattern())
+        inputs[number] = dataclasses.replace(inputs[number], layout=layout)

@@ -1,0 +1,112 @@
+"""Cut blocks of text at the ends of records, and scan them into cells."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpukernels.scan_bytes import FIELDS, FLAGS, LINE, PADDING
+from pfdcmss.readers import limits
+from pfdcmss.readers.batch import Cells, Ints
+from pfdcmss.readers.layout import Layout
+from pfdcmss.spans import Spans
+
+HEADROOM = 2**16  # before a block, for the unfinished record that the last block left
+
+_Split = Callable[[NDArray[np.uint8], int, int, int, int, Ints], tuple[int, int, int]]
+
+
+class Workspace:
+    """One thread's buffers. The cells that it returns last until it is used again."""
+
+    def __init__(self) -> None:
+        self.buffer = bytearray()
+        self.start = self.end = 0  # of the text in the buffer
+        self._table = np.empty((0, 0), np.int64)
+
+    @property
+    def data(self) -> NDArray[np.uint8]:
+        return np.frombuffer(self.buffer, np.uint8)
+
+    def room(self, size: int) -> memoryview:
+        """Where to put a new text of `size` bytes."""
+        self.start, self.end = HEADROOM, HEADROOM + size
+        if len(self.buffer) <= self.end + PADDING:
+            self.buffer = bytearray(self.end + size // 8 + PADDING + 1)
+        return memoryview(self.buffer)[self.start : self.end]
+
+    def prepend(self, text: bytes) -> None:
+        if len(text) <= self.start:
+            self.buffer[self.start - len(text) : self.start] = text
+            self.start -= len(text)
+        else:
+            whole = text + self.buffer[self.start : self.end]
+            self.room(len(whole))[:] = whole
+
+    def cut(self, layout: Layout, *, wait_for_lf: bool = True) -> bytes:
+        """Take the unfinished record off the end of the text, and return it."""
+        stop = end_of_lines(self.buffer, self.start, self.end, wait_for_lf)
+        if layout.quotes and self.buffer.find(b'"', self.start, stop) >= 0:
+            from cpukernels.scan_delimited import follow_quotes
+
+            found, _ = follow_quotes(
+                self.data, self.start, stop, ord(layout.delimiter), False, False
+            )
+            stop = max(found, self.start)
+        rest, self.end = bytes(self.buffer[stop : self.end]), stop
+        return rest
+
+    def scan(self, layout: Layout) -> Cells:
+        """The wanted cells of the text, whose last line need not be ended."""
+        data, at, end = self.data, self.start, self.end
+        if at < end and data[end - 1] not in b"\r\n":
+            data[end] = ord("\n")
+            end += 1
+        wanted, split = layout.wanted, _splitter(layout)
+        if len(self._table) != FIELDS + 2 * len(wanted):
+            # An odd length keeps the table's rows from sharing cache sets.
+            self._table = np.empty((FIELDS + 2 * len(wanted), 70_001), np.int64)
+        count = lines = 0
+        while at < end:
+            if count == self._table.shape[1]:
+                self._table = np.concatenate([self._table, np.empty_like(self._table)], axis=1)
+            at, count, lines = split(data, at, end, count, lines, self._table)
+        table = self._table[:, :count]
+        columns = {
+            column: Spans(data, table[FIELDS + 2 * index], table[FIELDS + 2 * index + 1])
+            for index, column in enumerate(wanted)
+        }
+        flags = table[FLAGS] if np.bitwise_or.reduce(table[FLAGS]) else None
+        is_ascii = bool(data[self.start : end].max(initial=0) < 0x80)
+        return Cells(columns, count, lines, table[LINE], flags, is_ascii)
+
+
+def end_of_lines(text: bytes | bytearray, start: int, end: int, wait_for_lf: bool = True) -> int:
+    """Where the last whole line ends. A CR at the very end may yet be followed by its LF."""
+    stop = max(text.rfind(b"\n", start, end) + 1, start)
+    return max(text.rfind(b"\r", stop, max(end - wait_for_lf, 0)) + 1, stop)
+
+
+def too_long() -> Cells:
+    return Cells({}, 0, 0, fatal=limits.LINE_TOO_LONG)
+
+
+def _splitter(layout: Layout) -> _Split:
+    if layout.format == "json":
+        from cpukernels.scan_json import path_hash, split_json
+
+        paths = np.array([path_hash(layout.names[column]) for column in layout.wanted], np.int64)
+        stack = np.empty(limits.DEEPEST_JSON, np.int64)
+        return functools.partial(split_json, paths=paths, stack=stack)
+    slots = np.zeros(len(layout.names), np.int64)
+    slots[layout.wanted] = FIELDS + 2 * np.arange(len(layout.wanted))
+    if layout.format == "access-log":
+        from cpukernels.scan_log import split_log
+
+        return functools.partial(split_log, slots=slots, prefix=layout.prefix)
+    from cpukernels.scan_delimited import split_delimited
+
+    return functools.partial(
+        split_delimited, slots=slots, delimiter=ord(layout.delimiter), quotes=layout.quotes
+    )

@@ -1,0 +1,234 @@
+"""Follow a text file as `tail -F` does, or a pipe, and know exactly what has been read."""
+
+import dataclasses
+import difflib
+import re
+from collections.abc import Callable
+from typing import Any
+
+from pfdcmss.errors import DataError, OptionError
+from pfdcmss.readers import limits
+from pfdcmss.readers.batch import Batch
+from pfdcmss.readers.columns import TIME_NAME, choose_columns, is_position, matching
+from pfdcmss.readers.date_order import DateOrder
+from pfdcmss.readers.decoding import Transcoder, encoding_of
+from pfdcmss.readers.feeds import open_feed
+from pfdcmss.readers.layout import COLUMNAR, Layout, Sample
+from pfdcmss.readers.options import ReadOptions
+from pfdcmss.readers.planning import check_options, columnar_format, item_label
+from pfdcmss.readers.scanning import Workspace, end_of_lines
+from pfdcmss.readers.sifting import Sieve
+from pfdcmss.readers.sniff_text import refuse_binary, sniff_text
+from pfdcmss.readers.sources import Source, compression_of
+from pfdcmss.readers.tally import Tally
+
+_BLOCK = 4 * 2**20
+_PATIENCE = 1000  # JSON objects within which a wanted key must appear
+_USE_TOP = "cannot be followed as it grows. Read it with `pfdcmss top`"
+
+
+class Tail:
+    """The rows of one input as they arrive.
+
+    `position` covers exactly the batches returned so far; a `Tail` made with it goes on from there.
+    With `clock`, rows that have no time are stamped on arrival instead of being numbered.
+    """
+
+    def __init__(
+        self,
+        path: str,
+        options: ReadOptions,
+        *,
+        position: dict[str, Any] | None = None,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        check_options(options)
+        self.tally = Tally()
+        self.notes: list[str] = []
+        self._options, self._clock = options, clock
+        self._space = Workspace()
+        saved = position or {}
+        if saved.get("columns", self._columns) != self._columns:
+            raise OptionError(
+                f"{path} was being read with other --item, --time or --weight options. Give the"
+                " same ones to go on from there."
+            )
+        self._event: int = saved.get("event", 1)
+        self._unfinished = 0  # bytes that have been seen and hold no whole row
+        self._told = False
+        with Source(path, path, None).explained():
+            self._feed = open_feed(path, saved.get("file", {}), self.notes)
+        on_file = bool(saved.get("file") and self._feed.mark())
+        # It is 0 until the header has been passed.
+        self._line: int = saved["line"] if on_file and saved["file"]["offset"] else 0
+        self._layout = _restored(saved["layout"]) if on_file and saved["layout"] else None
+
+    @property
+    def ended(self) -> bool:
+        """Whether a pipe has been read to its end. A file never ends."""
+        return self._feed.ended
+
+    @property
+    def item_label(self) -> str:
+        return item_label(self._layout) if self._layout else "|".join(self._options.items) or "item"
+
+    @property
+    def counts_events(self) -> bool:
+        untimed = not self._layout.times if self._layout else self._options.counts_events
+        return untimed and self._clock is None
+
+    @property
+    def position(self) -> dict[str, Any]:
+        fields = vars(self._layout).items() if self._layout else ()
+        return {
+            "file": self._feed.mark(),
+            "line": self._line,
+            "event": self._event,
+            "columns": self._columns,
+            "layout": {k: list(v) if isinstance(v, tuple) else v for k, v in fields},
+        }
+
+    @property
+    def _columns(self) -> list[Any]:
+        return [list(self._options.items), list(self._options.times), self._options.weight]
+
+    def poll(self) -> Batch | None:
+        """A few megabytes at most of the rows that have arrived. It lasts until the next call."""
+        for _ in range(8):  # Rows that are all left out must not keep the caller from reporting.
+            if self.ended:
+                break
+            size = _BLOCK + self._unfinished
+            with Source(self._feed.name, "", None).explained():
+                data, final = self._feed.peek(size)
+            length = len(data)
+            used, batch = self._take(data, final)
+            self._feed.advance(used)
+            self._unfinished = length - used
+            if self._unfinished > limits.LONGEST_LINE:
+                place = f"{self._feed.name}, line {self._line or 1}"
+                raise DataError(f"{place}: {limits.LINE_TOO_LONG}")
+            if final:
+                self._feed.move_on()
+                self._line = self._unfinished = 0
+            if batch is not None or not (final or length >= size):
+                return batch
+        return None
+
+    def wait(self, seconds: float) -> None:
+        """Sleep until there may be more rows, or for so long."""
+        self._feed.wait(max(seconds, 0))
+
+    def close(self) -> None:
+        self._feed.close()
+
+    def _take(self, data: bytes | bytearray, final: bool) -> tuple[int, Batch | None]:
+        """How many of the bytes are done with, and their rows."""
+        skipped = 0
+        if not self._line:
+            if data.startswith(b"\0\0\0\0"):  # The hole left when a file is cut under its writer.
+                skipped = len(data) - len(data := data.lstrip(b"\0"))
+            layout = self._sniff(bytes(data), final) if data else None
+            if layout is None:
+                return skipped, None
+            self._layout, self._line, start = layout, layout.first_line, layout.start
+        else:
+            start = 0
+        assert self._layout is not None
+        layout, space = self._layout, self._space
+        text = Transcoder(self._feed.name, layout.encoding)(data, final)
+        space.room(len(text) - start)[:] = memoryview(text)[start:]
+        used = len(text) - (0 if final else len(space.cut(layout, wait_for_lf=False)))
+        if layout.encoding != "utf-8":
+            used = len(text[:used].decode().encode(layout.encoding))
+        if space.start == space.end:
+            return skipped + used, None
+        sieve = Sieve(space.scan(layout), layout, self._options, self._clock)
+        line, event, usable = self._line, self._event, sieve.usable
+        batch, tally = sieve.finish(self._feed.name, 0, line, event)
+        self._line, self._event = line + sieve.extent, event + usable
+        self.tally += tally
+        return skipped + used, batch
+
+    def _sniff(self, data: bytes, final: bool) -> Layout | None:
+        """None if it is too early to tell."""
+        name, options = self._feed.name, self._options
+        stored = compression_of(data) or columnar_format(data)
+        if stored or options.format_name in COLUMNAR:
+            raise DataError(f"{name}: {stored or options.format_name} data {_USE_TOP}.")
+        refuse_binary(name, data)
+        encoding = encoding_of(data, options.encoding)
+        text = bytes(Transcoder(name, encoding)(data, final))
+        text = text if final else text[: end_of_lines(text, 0, len(text), wait_for_lf=False)]
+        if re.match(rb"(\xef\xbb\xbf)?\s*(\[\s*\{|\{\s*\n)", data):
+            raise DataError(
+                f"{name}: a JSON array or indented JSON {_USE_TOP}, or write one object a line."
+            )
+        sample = sniff_text(name, text, options)
+        if not sample.rows and self._may_be_a_row(sample):
+            sample = sniff_text(name, text, dataclasses.replace(options, header=False))
+        sample.layout = dataclasses.replace(sample.layout, encoding=encoding)
+        if not sample.rows or (not final and self._is_early(sample)):
+            return None
+        found, known = sample.layout, self._layout
+        if known and not (found.named and found.format in ("delimited", "zeek")):
+            return dataclasses.replace(known, start=0, first_line=1)
+        if known and found.names == known.names:
+            return dataclasses.replace(found, **_choices(known))
+        return self._choose(sample, text)
+
+    def _may_be_a_row(self, sample: Sample) -> bool:
+        """A lone line of words is a row if columns go by number and none is called time."""
+        options, layout = self._options, sample.layout
+        numbered = bool(options.items) and all(map(is_position, options.columns))
+        untimed = options.counts_events or not (options.times or self._needs_time)
+        plain = layout.format == "delimited" and not any(map(TIME_NAME.search, layout.names))
+        return options.header is None and numbered and untimed and plain
+
+    @property
+    def _needs_time(self) -> bool:
+        return self._options.needs_time and self._clock is None
+
+    def _is_early(self, sample: Sample) -> bool:
+        """Whether the rows so far may yet be explained by those to come."""
+        layout = sample.layout
+        if layout.format == "delimited" and sample.rows == 1 and len(layout.names) == 1:
+            words = " ".join(sample.values(0)).split()
+            header = len(words) > 1 and any(map(TIME_NAME.search, words))
+            return header and self._needs_time and not self._options.counts_events
+        if layout.format != "json" or self._layout or sample.rows >= _PATIENCE:
+            return False
+        absent = [key for key in self._options.columns if not matching(layout, key)]
+        if not absent or difflib.get_close_matches(absent[0], layout.names, cutoff=0.75):
+            return False
+        if not self._told:
+            self._told = True
+            self.notes.append(
+                f"{self._feed.name}: waiting for an object with the key {absent[0]!r}. So far the"
+                f" keys are: {', '.join(map(repr, layout.names[:60]))}."
+            )
+        return True
+
+    def _choose(self, sample: Sample, text: bytes) -> Layout:
+        name, options = self._feed.name, self._options
+        if self._clock:
+            options = dataclasses.replace(options, needs_time=False, since=None, until=None)
+        layout, patterns = choose_columns(name, sample, options)
+        self.notes += sample.notes
+        if len(patterns) == 1:
+            return layout
+        if self._layout and self._layout.time_format in patterns:
+            return dataclasses.replace(layout, time_format=self._layout.time_format)
+        self._space.room(len(text) - layout.start)[:] = text[layout.start :]
+        order = DateOrder(patterns)
+        order.weigh(name, layout, [self._space.scan(layout)])
+        return dataclasses.replace(layout, time_format=order.pattern())
+
+
+def _choices(layout: Layout) -> dict[str, Any]:
+    kept = ("items", "times", "weight", "time_format", "time_decimal", "weight_decimal")
+    return {name: getattr(layout, name) for name in kept}
+
+
+def _restored(saved: dict[str, Any]) -> Layout:
+    fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
+    return Layout(**fields)

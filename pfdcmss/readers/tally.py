@@ -1,0 +1,101 @@
+"""What became of the rows: how many were used, and why the others were not."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pfdcmss.errors import DataError
+
+NEWEST = 100  # how many of the newest times are kept, to tell a stray one from the rest
+
+
+class Fault(NamedTuple):
+    """The rows that share one cause, and the first of them."""
+
+    rows: int
+    input: int
+    line: int
+    place: str
+    skipped: bool  # False if the rows were used all the same
+    cure: str
+
+
+@dataclass
+class Tally:
+    rows: int = 0  # used
+    skipped: int = 0  # unusable
+    left_out: int = 0  # outside --since and --until
+    faults: dict[str, Fault] = field(default_factory=dict)
+    newest: list[float] = field(default_factory=list)  # falling; empty if events are counted
+    newest_place: str = ""
+
+    def __add__(self, other: "Tally") -> "Tally":
+        faults = dict(self.faults)
+        for cause, fault in other.faults.items():
+            if known := faults.get(cause):
+                first = min(known, fault, key=lambda each: (each.input, each.line))
+                fault = first._replace(rows=known.rows + fault.rows)
+            faults[cause] = fault
+        latest = max(self, other, key=lambda each: each.newest[:1])
+        return Tally(
+            self.rows + other.rows,
+            self.skipped + other.skipped,
+            self.left_out + other.left_out,
+            faults,
+            sorted(self.newest + other.newest, reverse=True)[:NEWEST],
+            latest.newest_place,
+        )
+
+    def warnings(self, half_life: float | None) -> list[str]:
+        """One sentence for each cause, with its count and first place."""
+        causes = sorted(self.faults, key=lambda cause: (*self.faults[cause][1:3], cause))
+        stray = self._stray_times(half_life) if half_life else None
+        return [self._describe(cause) for cause in causes] + ([stray] if stray else [])
+
+    def check(self) -> None:
+        """Raise `DataError` if most rows were unusable."""
+        usable = self.rows + self.left_out
+        if self.skipped > usable:
+            skipped = sorted(cause for cause, fault in self.faults.items() if fault.skipped)
+            worst = max(skipped, key=lambda cause: self.faults[cause].rows, default=None)
+            raise DataError(
+                f"Most rows are unusable ({self.skipped:,} of {self.skipped + usable:,})."
+                + (f" {self._describe(worst)}" if worst else "")
+            )
+
+    def to_json(self) -> dict[str, Any]:
+        faults = {cause: list(fault) for cause, fault in self.faults.items()}
+        return {**vars(self), "faults": faults, "newest": list(self.newest)}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Tally":
+        faults = {cause: Fault(*fault) for cause, fault in saved.get("faults", {}).items()}
+        return cls(**{**saved, "faults": faults})
+
+    def _describe(self, cause: str) -> str:
+        fault = self.faults[cause]
+        verb = "Skipped" if fault.skipped else "Used"
+        rows, first = ("1 row", "at") if fault.rows == 1 else (f"{fault.rows:,} rows", "first at")
+        return f"{verb} {rows} with {cause} ({first} {fault.place}). {fault.cure}".rstrip()
+
+    def _stray_times(self, half_life: float) -> str | None:
+        """Tell of a few events so far past the others that those fade to nothing."""
+        most = min(NEWEST // 2, max(1, self.rows // 10), len(self.newest) - 2)
+        for count in range(most, 0, -1):
+            last = self.newest[count]
+            gap = self.newest[count - 1] - last
+            # A sparse stream has long gaps everywhere, so compare with the spread before it.
+            if gap > 10 * max(half_life, last - self.newest[-1]):
+                events = "1 event lies" if count == 1 else f"{count} events lie"
+                return (
+                    f"{events} {gap / half_life:,.0f} half-lives after all the others, which fade"
+                    f" to nothing ({self.newest_place}: {_shown(self.newest[0])}). If that time is"
+                    f" wrong, leave it out with --until {_shown(last // 1 + 1)}"
+                )
+        return None
+
+
+def _shown(seconds: float) -> str:
+    if 1e8 < seconds < 2.5e11:
+        return f"{datetime.datetime.fromtimestamp(seconds, datetime.UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return f"{seconds:.15g}"
