@@ -1,9 +1,10 @@
 """From the name of a device to its engine."""
 
+import logging
 import re
 
 from pfdcmss.cpu import CpuEngine
-from pfdcmss.errors import OptionError
+from pfdcmss.errors import OptionError, SetupError
 from pfdcmss.parameters import Parameters
 from pfdcmss.state import Engine
 
@@ -14,6 +15,36 @@ def check_device(device: str) -> str:
     return device
 
 
+def choose_device(device: str, local_rank: int = 0) -> str:
+    """Settle on "cpu", or on a "gpu:N" that has passed its self-check.
+
+    With "gpu" and "auto" the ranks of a node take its devices in turn. Only "auto" falls back to
+    the CPU, and it logs why.
+    """
+    if check_device(device) == "cpu":
+        return device
+    from pfdcmss.gpu.probe import count_devices
+    from pfdcmss.gpu.selfcheck import checked_card
+
+    try:
+        index = _index(device) if ":" in device else local_rank % count_devices()
+        return checked_card(index).name
+    except SetupError as error:
+        if device != "auto":
+            raise
+        logging.getLogger("pfdcmss").warning("Using the CPU. %s", error)
+        return "cpu"
+
+
 def open_engine(device: str, parameters: Parameters, threads: int) -> Engine:
-    check_device(device)
-    return CpuEngine(parameters, threads)
+    device = choose_device(device)
+    if device == "cpu":
+        return CpuEngine(parameters, threads)
+    from pfdcmss.gpu.engine import GpuEngine
+    from pfdcmss.gpu.selfcheck import checked_card
+
+    return GpuEngine(parameters, checked_card(_index(device)))
+
+
+def _index(device: str) -> int:
+    return int(device.removeprefix("gpu:"))

@@ -1,0 +1,133 @@
+"""The engine that keeps a sketch in GPU memory and updates it with the CUDA kernels."""
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpukernels.layout import CELL
+from gpukernels.launch import Batch, DeviceArray
+from pfdcmss.columns import on_device
+from pfdcmss.decay import Polynomial, law_of, rescaling
+from pfdcmss.errors import SetupError
+from pfdcmss.gpu.card import Card
+from pfdcmss.parameters import Parameters
+from pfdcmss.state import State, require_valid
+
+_SAFE_MASS = 1e300  # below it no counter can overflow, so the total need not be looked at
+
+
+class _Counters(NamedTuple):
+    """A `State` on the device. Its cells are never written to again, so a failure harms nothing."""
+
+    cells: DeviceArray
+    reference: float = -math.inf
+    newest: float = -math.inf
+    mass: float = 0.0  # no less than the total
+
+
+class GpuEngine:
+    """Every method returns with the device's work done, so any thread may make the next call."""
+
+    def __init__(self, parameters: Parameters, card: Card) -> None:
+        self.name = card.name
+        self._parameters, self._card, self._kernels = parameters, card, card.kernels
+        self._shape = (parameters.depth, parameters.width, 3)
+        self._host: State | None = None  # what `read` last gave, while it is still true
+        with card.working():
+            self._salts = self._upload(parameters.salts)
+            self._counters = _Counters(card.cupy.zeros(self._shape, np.uint64))
+
+    def resident(self, values: Any, what: str) -> DeviceArray | None:
+        if not on_device(values):
+            return None
+        cupy = self._card.cupy
+        if isinstance(values, cupy.ndarray) and values.device.id != self._card.index:
+            return None
+        with self._card.selected():  # on the caller's stream, which `update` waits for
+            column = cupy.asarray(values)
+            if column.ndim != 1 or not column.size or column.data.ptr % column.dtype.itemsize:
+                return None
+            if what != "items":
+                numeric = column.dtype.kind in "iufb"
+                return cupy.ascontiguousarray(column, np.float64) if numeric else None
+            if column.dtype == np.uint64:
+                return cupy.ascontiguousarray(column) if int(column.max()) < 2**63 else None
+            whole = column.dtype.kind in "iub"
+            return cupy.ascontiguousarray(column, np.int64).view(np.uint64) if whole else None
+
+    def update(self, keys: Any, times: Any, weights: Any | None) -> None:
+        batch, counters = Batch(keys, times, weights), self._counters
+        with self._card.working() as channel:
+            for chunk in channel.chunks(batch):
+                newest, mass = self._survey(chunk, batch)
+                at = max(newest, counters.newest)
+                law, width = law_of(self._parameters.decay), self._parameters.width
+                parts = self._kernels.absorb(chunk, law, at, self._salts, width)
+                counters = self._joined(counters, parts, at, mass)
+        self._host, self._counters = None, counters
+
+    def merge(self, other: State) -> None:
+        at = max(self._counters.newest, other.newest)
+        factor = self._rescaling(other.reference, at)
+        with self._card.working():
+            theirs = self._kernels.rescale(self._upload(self._words(other)), factor)
+            counters = self._joined(self._counters, theirs, at, other.total() * factor)
+        self._host, self._counters = None, counters
+
+    def read(self) -> State:
+        if self._host is None:
+            with self._card.working():
+                self._host = self._download(self._counters)
+        return self._host
+
+    def write(self, state: State) -> None:
+        with self._card.working():
+            cells = self._upload(self._words(state))
+        counters = _Counters(cells, state.reference, state.newest, state.total())
+        self._host, self._counters = None, counters
+
+    def on_device(self, at: float) -> DeviceArray:
+        """A finished copy of the cells as of `at`, in uint64 words: depth x width x 3."""
+        factor = self._rescaling(self._counters.reference, at)
+        with self._card.working():
+            return self._kernels.rescale(self._counters.cells, factor)
+
+    def _survey(self, chunk: Batch, batch: Batch) -> tuple[float, float]:
+        """A chunk's newest time and the sum of its weights. A bad event is named in its batch."""
+        decay = self._parameters.decay
+        earliest = decay.landmark if isinstance(decay, Polynomial) else -sys.float_info.max
+        newest, mass, faults = self._kernels.survey(chunk, earliest).get().T
+        if faults.any():
+            fetch = self._card.cupy.asnumpy
+            weights = None if batch.weights is None else fetch(batch.weights)
+            require_valid(decay, fetch(batch.times), weights)
+            raise SetupError(f"{self.name} refused a sound batch. Did it change while being read?")
+        with np.errstate(over="ignore"):
+            return float(newest.max()), float(mass.sum())
+
+    def _joined(self, ours: _Counters, others: DeviceArray, at: float, mass: float) -> _Counters:
+        """Add sketches that are as of `at`, and whose total is at most `mass`."""
+        factor = self._rescaling(ours.reference, at)
+        cells = self._kernels.fold(ours.cells, factor, others)
+        union = _Counters(cells, at, at, ours.mass * factor + mass)
+        if union.mass < _SAFE_MASS:
+            return union
+        return union._replace(mass=self._download(union).require_finite().total())
+
+    def _rescaling(self, reference: float, at: float) -> float:
+        return rescaling(self._parameters.decay, reference, at)
+
+    def _words(self, state: State) -> NDArray[np.uint64]:
+        return state.cells.view(np.uint64).reshape(self._shape)
+
+    def _upload(self, words: NDArray[np.uint64]) -> DeviceArray:
+        array = self._card.cupy.empty(words.shape, np.uint64)
+        array.set(words)
+        return array
+
+    def _download(self, counters: _Counters) -> State:
+        cells = counters.cells.get().view(CELL).reshape(self._shape[:2])
+        return State(cells, counters.reference, counters.newest)
