@@ -37,45 +37,55 @@ TAB, LF, CR, SPACE, QUOTE, NUMBER_SIGN, BACKSLASH = b'\t\n\r "#\\'
 PLUS, COMMA, MINUS, POINT, COLON, ZERO = b"+,-.:0"
 
 
-def _find(_: Any, data: Any, at: Any, end: Any, bytes_: Any) -> Any:
+def _hits(context: Any, builder: Any, kind: Any, data: Any, at: Any, wanted: Any) -> Any:
+    """LLVM code for a mask of which of the `PADDING` bytes from `at` are among the wanted."""
+    lanes = ir.VectorType(ir.IntType(8), PADDING)
+    pointer = builder.gep(context.make_array(kind)(context, builder, data).data, [at])
+    loaded = builder.load(builder.bitcast(pointer, lanes.as_pointer()), align=1)
+    hits = ir.VectorType(ir.IntType(1), PADDING)(None)
+    for index in range(len(wanted.type)):
+        code = builder.trunc(builder.extract_value(wanted, index), ir.IntType(8))
+        first = builder.insert_element(lanes(None), code, ir.IntType(32)(0))
+        spread = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), PADDING)(None))
+        hits = builder.or_(hits, builder.icmp_unsigned("==", loaded, spread))
+    return builder.bitcast(hits, ir.IntType(PADDING))
+
+
+def _marks(_: Any, data: Any, at: Any, wanted: Any) -> Any:
+    """`marks(data, at, (a, b))`: bit `i` is set if `data[at + i]` is `a` or `b`, for 32 bytes."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.zext(_hits(context, builder, signature.args[0], *arguments), ir.IntType(64))
+
+    return numba.int64(data, numba.int64, numba.types.UniTuple(numba.int64, len(wanted))), build
+
+
+def _find(_: Any, data: Any, at: Any, end: Any, wanted: Any) -> Any:
     """`find(data, at, end, (a, b))`: where the first `a` or `b` is in `data[at:end]`, or `end`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        text, start, stop, wanted = arguments
-        lanes, mask_type = ir.VectorType(ir.IntType(8), PADDING), ir.IntType(PADDING)
-        base = context.make_array(signature.args[0])(context, builder, text).data
+        text, start, stop, codes = arguments
         entry = builder.block
         search, done = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(search)
 
         builder.position_at_end(search)
         position = builder.phi(start.type)
-        pointer = builder.bitcast(builder.gep(base, [position]), lanes.as_pointer())
-        loaded = builder.load(pointer, align=1)
-        hits = ir.Constant(ir.VectorType(ir.IntType(1), PADDING), None)
-        for index in range(len(bytes_)):
-            byte = builder.trunc(builder.extract_value(wanted, index), ir.IntType(8))
-            first = builder.insert_element(lanes(None), byte, ir.IntType(32)(0))
-            spread = builder.shuffle_vector(
-                first, first, ir.VectorType(ir.IntType(32), PADDING)(None)
-            )
-            hits = builder.or_(hits, builder.icmp_unsigned("==", loaded, spread))
-        mask = builder.bitcast(hits, mask_type)
+        mask = _hits(context, builder, signature.args[0], text, position, codes)
         following = builder.add(position, start.type(PADDING))
         position.add_incoming(start, entry)
         position.add_incoming(following, search)
-        found = builder.icmp_unsigned("!=", mask, mask_type(0))
-        builder.cbranch(
-            builder.or_(found, builder.icmp_signed(">=", following, stop)), done, search
-        )
+        found = builder.icmp_unsigned("!=", mask, mask.type(0))
+        past = builder.icmp_signed(">=", following, stop)
+        builder.cbranch(builder.or_(found, past), done, search)
 
         builder.position_at_end(done)
         step = builder.zext(builder.cttz(mask, ir.IntType(1)(0)), start.type)
         result = builder.add(position, step)
         return builder.select(builder.icmp_signed("<", result, stop), result, stop)
 
-    integers = numba.types.UniTuple(numba.int64, len(bytes_))
-    return numba.int64(data, numba.int64, numba.int64, integers), build
+    codes = numba.types.UniTuple(numba.int64, len(wanted))
+    return numba.int64(data, numba.int64, numba.int64, codes), build
 
 
 def _word(_: Any, data: Any, at: Any) -> Any:
@@ -89,6 +99,7 @@ def _word(_: Any, data: Any, at: Any) -> Any:
     return numba.int64(data, numba.int64), build
 
 
+marks = intrinsic(_marks)
 find = intrinsic(_find)
 word = intrinsic(_word)
 

@@ -14,6 +14,7 @@ from cpukernels.scan_bytes import (
     LINE,
     LONG,
     NUMBER_SIGN,
+    PADDING,
     QUOTE,
     REMARK,
     RUNAWAY_QUOTE,
@@ -27,6 +28,7 @@ from cpukernels.scan_bytes import (
     find,
     is_blank,
     is_break,
+    marks,
     next_line,
 )
 
@@ -132,6 +134,31 @@ def split_delimited(
     return at, row, line
 
 
+@loop
+def _skip_regular(data: Text, at: int, end: int, delimiter: int) -> int:
+    """From the start of a record, find that of a later one by counting quotes, 32 bytes at a time.
+
+    Counting is right for as long as every odd quote follows a delimiter, a line break or a quote.
+    """
+    inside, may_open, last, last_breaks = 0, 1, at, 0
+    for chunk in range(at, end - PADDING, PADDING):
+        quotes, breaks = marks(data, chunk, (QUOTE,)), marks(data, chunk, (LF, CR))
+        odd = quotes ^ inside
+        for shift in (1, 2, 4, 8, 16):
+            odd ^= odd << shift
+        may_open |= (quotes | breaks | marks(data, chunk, (delimiter,))) << 1
+        if quotes & odd & ~may_open:
+            break
+        inside, may_open = odd >> (PADDING - 1) & 1, may_open >> PADDING
+        if breaks & ~odd:
+            last, last_breaks = chunk, breaks & ~odd
+    if not last_breaks:
+        return at
+    while not last_breaks & 1:
+        last, last_breaks = last + 1, last_breaks >> 1
+    return next_line(data, last, end)
+
+
 @kernel
 def follow_quotes(
     data: Bytes, at: int, end: int, delimiter: int, inside: bool, first: bool
@@ -141,6 +168,9 @@ def follow_quotes(
     `inside` says whether the lines start within quotes, and the second result whether they end so.
     """
     begin, boundary = at, -1
+    if not (inside or first):
+        at = _skip_regular(data, at, end, delimiter)
+        boundary = at if at > begin else -1
     while at < end:
         if inside:
             at = find(data, at, end, (QUOTE,))

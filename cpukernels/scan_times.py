@@ -123,7 +123,7 @@ def parse_iso(data: Bytes, starts: Ints, ends: Ints, out: FloatsOut, local: Byte
         valid = (byte(data, at + 16) == COLON) & (second >= 0) & (second <= 60)
         at += 19
         fraction, offset = 0.0, _NO_ZONE
-        if at + 1 < end and byte(data, at) == POINT:
+        if at + 1 < end and byte(data, at) == POINT and is_digit(byte(data, at + 1)):
             fraction, at = _fraction(data, at + 1, end)
         if at + 1 == end and byte(data, at) | 32 == _Z:
             offset, at = 0, end

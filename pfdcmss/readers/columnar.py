@@ -25,7 +25,7 @@ def _leaves(fields: Any, path: _Path = ()) -> Iterator[tuple[_Path, Any]]:
     for field in fields:
         if pa.types.is_struct(field.type):
             yield from _leaves(field.type, (*path, field.name))
-        elif not pa.types.is_nested(field.type):
+        elif not pa.types.is_nested(getattr(field.type, "storage_type", field.type)):
             yield (*path, field.name), field.type
 
 
@@ -176,6 +176,9 @@ def sniff(source: Source, form: str) -> tuple[Sample, tuple[tuple[int, int], ...
         return [text.decode(errors="replace").strip() for text in texts]
 
     names = tuple(".".join(path) for path, _ in file.columns)
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise DataError(f"{source.name}: two columns are called {twice!r}. Rename one of them.")
     types = {
         n: name for n, (_, kind) in enumerate(file.columns) if (name := arrays.time_type(kind))
     }

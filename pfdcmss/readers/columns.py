@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pfdcmss.errors import DataError, OptionError
 from pfdcmss.readers import numerals
 from pfdcmss.readers.decoding import ENCODING_CURE
-from pfdcmss.readers.instants import DIGITS, unit_by_size
+from pfdcmss.readers.instants import DIGITS, EARLIEST, LATEST, unit_by_size
 from pfdcmss.readers.layout import Layout, Sample
 from pfdcmss.readers.options import ReadOptions
 from pfdcmss.readers.time_patterns import CLOCK, LOG, common_patterns, has_clock
@@ -36,8 +36,8 @@ def is_position(column: str) -> bool:
 def looks_like_time(values: Sequence[str]) -> bool:
     """Whether values are dates, or epochs between 1990 and 2100."""
     middle = _median(values)
-    epoch = middle is not None and 6.3e8 < middle / 10 ** DIGITS[unit_by_size(middle)] < 4.1e9
-    return epoch or bool(common_patterns(values))
+    seconds = middle / 10 ** DIGITS[unit_by_size(middle)] if middle else 0
+    return EARLIEST < seconds < LATEST or bool(common_patterns(values))
 
 
 def _median(values: Sequence[str]) -> float | None:
@@ -64,9 +64,18 @@ def choose_columns(
     if weight is not None:
         decimal = _decimal(name, sample, weight, options)
         layout = dataclasses.replace(layout, weight_decimal=decimal)
-    formats = _time_formats(name, sample, layout, options) if times else ("s",)
-    decimal = "." if not times or "%" in formats[0] else _decimal(name, sample, times[0], options)
-    return dataclasses.replace(layout, time_format=formats[0], time_decimal=decimal), formats
+    if not times:
+        return layout, ()
+    formats = _time_formats(name, sample, layout, options)
+    if "%Z" in formats[0]:
+        sample.notes.append(f"Zone names other than UTC and GMT are read as {options.timezone}.")
+    if "%" not in formats[0] and times[0] not in sample.time_types:
+        layout = dataclasses.replace(
+            layout,
+            time_decimal=_decimal(name, sample, times[0], options),
+            any_unit=not options.time_format and looks_like_time(sample.values(times[0])),
+        )
+    return dataclasses.replace(layout, time_format=formats[0]), formats
 
 
 def _listing(layout: Layout) -> str:
@@ -222,8 +231,8 @@ def _time_formats(
 
 def _decimal(name: str, sample: Sample, column: int, options: ReadOptions) -> str:
     layout = sample.layout
-    if options.decimal or column in sample.time_types:
-        return options.decimal or "."
+    if options.decimal:
+        return options.decimal
     values = sample.values(column)
     if mark := numerals.decimal_mark(values):
         return mark

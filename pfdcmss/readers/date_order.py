@@ -11,6 +11,8 @@ from pfdcmss.readers.batch import Cells
 from pfdcmss.readers.layout import Layout
 from pfdcmss.readers.time_patterns import spelled_out
 
+_WORDS = {"d": "day", "m": "month", "y": "year"}
+
 
 @dataclasses.dataclass
 class DateOrder:
@@ -18,7 +20,7 @@ class DateOrder:
 
     patterns: Sequence[str]
     _misses: list[int] = dataclasses.field(default_factory=list)  # dates that only others fit
-    _first: tuple[str, str, str] | None = None  # the input, the place and a date
+    _first: tuple[str, str, str, str] | None = None  # input, column, place and date
 
     def weigh(self, name: str, layout: Layout, batches: Iterable[Cells]) -> None:
         """Look at dates until they settle it."""
@@ -40,7 +42,8 @@ class DateOrder:
             row = int(dated.argmax())
             place = f"{layout.unit} {line + cells.line(row)}"
             self._first = (
-                f"{name}: {{}} in {layout.label(layout.times)}",
+                name,
+                layout.label(layout.times),
                 place,
                 values.shown(text, row)[1:-1],
             )
@@ -56,17 +59,13 @@ class DateOrder:
     def pattern(self) -> str:
         if self.settled or not self._first:
             return self.settled or self.patterns[0]
-        subject, place, example = self._first
+        name, column, place, example = self._first
         fewest = min(self._misses)
         left = [p for p, n in zip(self.patterns, self._misses, strict=True) if n <= 20 * fewest]
-        start, _, end = subject.rpartition("{}")
         orders = ["/".join(_WORDS[c] for c in p.replace("%Y", "") if c in _WORDS) for p in left]
         if fewest:
-            claim = f"{start}the dates{end} mix {' and '.join(sorted(orders))}"
+            claim = f"{name}: the dates in {column} mix {' and '.join(sorted(orders))}"
         else:
-            claim = f"{start}every date{end} fits both {' and '.join(sorted(orders))}"
+            claim = f"{name}: every date in {column} fits both {' and '.join(sorted(orders))}"
         cures = " or ".join(f"--time-format {spelled_out(pattern, example)!r}" for pattern in left)
         raise OptionError(f"{claim} ({place}: {example}).\nSay which: {cures}")
-
-
-_WORDS = {"d": "day", "m": "month", "y": "year"}

@@ -12,6 +12,7 @@ from pfdcmss.readers.options import ReadOptions
 DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}  # how many of an epoch's digits are below the second
 EXCEL = "excel"  # days since the end of 1899
 EXCEL_EPOCH = 25569
+EARLIEST, LATEST = 6.3e8, 4.1e9  # Numbers look like epochs from 1990 to 2100.
 
 
 def unit_by_size(epoch: float) -> str:

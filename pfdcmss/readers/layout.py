@@ -28,6 +28,7 @@ class Layout:
     times: tuple[int, ...] = ()  # none: events are counted
     weight: int | None = None
     time_format: str = "s"  # a unit or a pattern; Arrow's own time types need neither
+    any_unit: bool = False  # the times are epochs, and each one's size tells its unit
     time_decimal: str = "."
     weight_decimal: str = "."  # see `numerals.decimal_mark`
 

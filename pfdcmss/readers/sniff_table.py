@@ -43,7 +43,9 @@ def sniff_table(name: str, lines: list[str], options: ReadOptions) -> tuple[Samp
     if header:
         skipped = header.end
     else:
-        skipped = next((r.line for r in records if _is_row(r, records, options)), len(lines))
+        width = _width(records) if options.header is None else 0
+        rows = (r for r in records if not r.comment and not _is_title(r, width))
+        skipped = next((row.line for row in rows), len(lines))
     body = [record for record in records if record.line >= skipped and not record.comment]
     names = _names(header) if header else [str(n + 1) for n in range(_width(body))]
     if titles := [r for r in records if r.end <= skipped and r is not header and not r.comment]:
@@ -116,6 +118,7 @@ def _delimiter(name: str, lines: list[str], options: ReadOptions) -> str:
             looks_like_time([row[column] for row in rows[-20:] if column < len(row)])
             for column in range(min(width, _TOP))
         )
+        timed |= delimiter != " " and len(rows[0]) > 1 and any(map(TIME_NAME.search, rows[0]))
         if delimiter == " ":  # Words alone make no table: "New York" is one item.
             evident = regular > 0.9 and all(map(NUMBER.fullmatch, rows[-1]))
         else:
@@ -150,14 +153,17 @@ def _names(header: _Record) -> list[str]:
 
 def _named_header(records: list[_Record], wanted: set[str]) -> _Record | None:
     """The first record with the most of the names that the options use."""
-    hits = [len(wanted & set(map(fold, _names(record)))) for record in records[:_TOP]]
-    width = _width(records)
-    fitting = [
-        (count, -index)
-        for index, (count, record) in enumerate(zip(hits, records, strict=False))
-        if count and (not record.comment or len(_names(record)) == width or not width)
-    ]
-    return records[-max(fitting)[1]] if fitting else None
+    if not wanted:
+        return None
+    width, best, most = _width(records), None, 0
+    for record in records[:_TOP]:
+        names = _names(record)
+        hits = len(wanted & set(map(fold, names)))
+        if hits > most and (not record.comment or len(names) == width or not width):
+            best, most = record, hits
+    # In a row it is a value that happens to match; but the first line may have names like 2024.
+    later = best and any(not record.comment for record in records if record.line < best.line)
+    return None if best and later and _first_typed_row(records, [best]) else best
 
 
 def _is_typed(value: str) -> bool:
@@ -174,15 +180,19 @@ def _typed_columns(records: list[_Record]) -> list[int]:
     ]
 
 
-def _is_row(record: _Record, records: list[_Record], options: ReadOptions) -> bool:
-    """Whether a record at the top of a table with no header is a row, not a title."""
-    if record.comment:
-        return False
-    return (
-        options.header is False
-        or 2 * len(record.fields) > _width(records)
-        or any(map(_is_typed, record.fields))
-    )
+def _first_typed_row(records: list[_Record], among: list[_Record]) -> _Record | None:
+    """The first with numbers and times where the later records have them."""
+    typed, width = _typed_columns(records), _width(records)
+    for record in among if typed else []:
+        cells = [record.fields[c] for c in typed if c < len(record.fields)]
+        wide = 2 * len(record.fields) > width and not record.comment
+        if wide and 2 * sum(map(_is_typed, cells)) >= len(typed):
+            return record
+    return None
+
+
+def _is_title(record: _Record, width: int) -> bool:
+    return 2 * len(record.fields) <= width and not any(map(_is_typed, record.fields))
 
 
 def _header(
@@ -191,37 +201,30 @@ def _header(
     if options.header is False:
         return None
     wanted = _wanted_names(options)
-    if header := _named_header(records, wanted):
-        return header
     rows = [record for record in records if not record.comment]
-    if not rows:
-        return None
-    width, typed = _width(rows), _typed_columns(records)
-
-    def is_data(record: _Record) -> bool:
-        cells = [record.fields[c] for c in typed if c < len(record.fields)]
-        return 2 * sum(map(_is_typed, cells)) >= len(typed) and 2 * len(record.fields) > width
-
-    data = next((n for n, row in enumerate(rows[:_TOP]) if is_data(row)), 0) if typed else 0
-    fullest = max(rows[: data or _TOP], key=lambda row: min(row.filled, width))
-    if not data:  # Any row may be the fullest; the header is the first that is no title.
+    if (header := _named_header(records, wanted)) or not rows:
+        return header
+    width, data = _width(rows), _first_typed_row(records, rows[:_TOP])
+    above = [row for row in rows if data and row.line < data.line]
+    fullest = max(above or rows[:_TOP], key=lambda row: min(row.filled, width))
+    if not above:  # Any row may be the fullest; the header is the first that is no title.
         fullest = next(row for row in rows if 2 * row.filled > min(fullest.filled, width))
     if options.header:
         return fullest
-    if typed and not data:
-        above = [r for r in records if r.comment and r.line < rows[0].line]
-        if above and width > 1 and len(_names(above[-1])) == width and not wanted:
-            return above[-1] if any(map(TIME_NAME.search, _names(above[-1]))) else None
-        return None
-    if typed and width > 1:
-        return fullest if 2 * fullest.filled >= min(rows[data].filled + 1, width + 1) else None
+    if data and not above:
+        comments = [record for record in records if record.line < data.line]
+        names = _names(comments[-1]) if comments and not wanted else []
+        is_header = len(names) == width > 1 and any(map(TIME_NAME.search, names))
+        return comments[-1] if is_header else None
+    if data and width > 1:
+        return fullest if 2 * fullest.filled > min(data.filled, width) else None
 
     # Nothing but text, or one column: only repetition can tell a name from a value.
     below = [row for row in rows if row.line > fullest.line]
-    repeats = any(
-        a and a == b for row in below for a, b in zip(fullest.fields, row.fields, strict=False)
-    )
-    if repeats or (width == 1 and not (typed or wanted or ".csv" in name.lower())):
+    pairs = (pair for row in below for pair in zip(fullest.fields, row.fields, strict=False))
+    if any(a and a == b for a, b in pairs):
+        return None
+    if width == 1 and not (data or wanted or ".csv" in name.lower()):
         return None
     if below and not wanted:
         notes.append(

@@ -1,5 +1,6 @@
 """Follow a text file as `tail -F` does, or a pipe, and know exactly what has been read."""
 
+import codecs
 import dataclasses
 import difflib
 import re
@@ -164,16 +165,21 @@ class Tail:
                 f"{name}: a JSON array or indented JSON {_USE_TOP}, or write one object a line."
             )
         sample = sniff_text(name, text, options)
-        if not sample.rows and self._may_be_a_row(sample):
+        if not sample.rows and not self._layout and self._may_be_a_row(sample):
             sample = sniff_text(name, text, dataclasses.replace(options, header=False))
         sample.layout = dataclasses.replace(sample.layout, encoding=encoding)
+        found, known = sample.layout, self._layout
+        if known and found.names:  # A new file may repeat the header, change it or go without.
+            has_header = found.named and known.named and known.format in ("delimited", "zeek")
+            if not (has_header and set(found.names) & set(known.names)):
+                start = len(codecs.BOM_UTF8) * text.startswith(codecs.BOM_UTF8)
+                return dataclasses.replace(known, encoding=encoding, start=start, first_line=1)
+            if (found.names, found.delimiter) == (known.names, known.delimiter):
+                return dataclasses.replace(
+                    known, encoding=encoding, start=found.start, first_line=found.first_line
+                )
         if not sample.rows or (not final and self._is_early(sample)):
             return None
-        found, known = sample.layout, self._layout
-        if known and not (found.named and found.format in ("delimited", "zeek")):
-            return dataclasses.replace(known, start=0, first_line=1)
-        if known and found.names == known.names:
-            return dataclasses.replace(found, **_choices(known))
         return self._choose(sample, text)
 
     def _may_be_a_row(self, sample: Sample) -> bool:
@@ -195,7 +201,7 @@ class Tail:
             words = " ".join(sample.values(0)).split()
             header = len(words) > 1 and any(map(TIME_NAME.search, words))
             return header and self._needs_time and not self._options.counts_events
-        if layout.format != "json" or self._layout or sample.rows >= _PATIENCE:
+        if layout.format != "json" or sample.rows >= _PATIENCE:
             return False
         absent = [key for key in self._options.columns if not matching(layout, key)]
         if not absent or difflib.get_close_matches(absent[0], layout.names, cutoff=0.75):
@@ -214,7 +220,7 @@ class Tail:
             options = dataclasses.replace(options, needs_time=False, since=None, until=None)
         layout, patterns = choose_columns(name, sample, options)
         self.notes += sample.notes
-        if len(patterns) == 1:
+        if len(patterns) < 2:
             return layout
         if self._layout and self._layout.time_format in patterns:
             return dataclasses.replace(layout, time_format=self._layout.time_format)
@@ -222,11 +228,6 @@ class Tail:
         order = DateOrder(patterns)
         order.weigh(name, layout, [self._space.scan(layout)])
         return dataclasses.replace(layout, time_format=order.pattern())
-
-
-def _choices(layout: Layout) -> dict[str, Any]:
-    kept = ("items", "times", "weight", "time_format", "time_decimal", "weight_decimal")
-    return {name: getattr(layout, name) for name in kept}
 
 
 def _restored(saved: dict[str, Any]) -> Layout:

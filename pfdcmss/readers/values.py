@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pfdcmss.readers import numerals
 from pfdcmss.readers.batch import Cells, Column, Floats, Mask
-from pfdcmss.readers.instants import DIGITS, EXCEL, EXCEL_EPOCH
+from pfdcmss.readers.instants import DIGITS, EARLIEST, EXCEL, EXCEL_EPOCH, LATEST
 from pfdcmss.readers.layout import Layout
 from pfdcmss.spans import Spans
 
@@ -110,6 +110,17 @@ def time_column(cells: Cells, layout: Layout) -> Column:
     return join([text_of(column) for column in columns], " ", escape=False)
 
 
+def _in_one_unit(seconds: Floats, digits: int) -> Floats:
+    """Mend epochs in another unit than most: a factor of 1,000 puts them far from real dates."""
+    if not EARLIEST < seconds.min() <= seconds.max() < LATEST:
+        for factor in (1e3, 1e6, 1e9):
+            too_large = (seconds > EARLIEST * factor) & (seconds < LATEST * factor)
+            too_small = (seconds > EARLIEST / factor) & (seconds < LATEST / factor)
+            too_small &= factor <= 10**digits  # No unit is coarser than the second.
+            seconds = seconds / np.where(too_large, factor, 1) * np.where(too_small, factor, 1)
+    return seconds
+
+
 def times(column: Column, layout: Layout) -> tuple[Floats, Mask | bool]:
     """Seconds, or NaN; and which of them name no zone."""
     form = layout.time_format
@@ -119,7 +130,8 @@ def times(column: Column, layout: Layout) -> tuple[Floats, Mask | bool]:
         if typed := arrays.seconds(column):
             return typed
     if form in DIGITS:
-        return _numbers(column, layout.time_decimal, DIGITS[form]), False
+        seconds = _numbers(column, layout.time_decimal, DIGITS[form])
+        return _in_one_unit(seconds, DIGITS[form]) if layout.any_unit else seconds, False
     if form == EXCEL:  # Days carry rounding errors, and a spreadsheet shows milliseconds at most.
         return np.round((_numbers(column, layout.time_decimal) - EXCEL_EPOCH) * 86400, 3), True
     from pfdcmss.readers.times import parse
