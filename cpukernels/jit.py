@@ -7,6 +7,8 @@ whatever flags the caller's arrays have. A `@stage` or a `@loop` is called from 
 import functools
 import inspect
 import logging
+import pickle
+import shutil
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -82,7 +84,11 @@ def _compile(function: Callable[..., Any]) -> Any:
             dispatcher = _dispatcher(function, folder)
             with locked(folder):
                 dispatcher.compile(signature)
-        except (OSError, EOFError):  # A full disk or a cut cache file costs time, not the run.
+        except (EOFError, pickle.UnpicklingError):  # A cut cache file costs time, not the run.
+            shutil.rmtree(folder or "", ignore_errors=True)
+            dispatcher = _dispatcher(function, folder)
+            dispatcher.compile(signature)
+        except OSError:  # Nor does a full disk.
             dispatcher = _dispatcher(function, None)
             dispatcher.compile(signature)
     dispatcher.disable_compile()

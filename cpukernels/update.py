@@ -4,7 +4,7 @@ Each block is surveyed, faded, sifted through the table of hot keys, and absorbe
 Every stage is a loop of its own, so that it vectorises or at least does not branch.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,22 +29,11 @@ _ROUND = 1024 * BLOCK  # the table is drained this often, so that it follows a d
 _REST = 63  # blocks that bypass the table after one that mostly missed it
 
 
-class Scratch(NamedTuple):
-    """The working memory of `process`."""
-
-    slots: Slots
-    faded: FloatsOut
-    misses: Misses
-    cold_keys: KeysOut
-    cold_weights: FloatsOut
-    places: Places
-
-
-def scratch_for(events: int) -> Scratch:
-    """Working memory for one call, with a table of hot keys in proportion to the batch."""
+def scratch_for(events: int) -> tuple[Any, ...]:
+    """The last arguments of `process`: working memory, with a table in proportion to the batch."""
     slots = min(MOST_SLOTS, 1 << (events // 64).bit_length()) if events >= SIFT_FROM else 0
     room = min(events, BLOCK)
-    return Scratch(
+    return (
         np.zeros(slots, SLOT),
         np.empty(room),
         np.empty(room + LANES, np.uint16),

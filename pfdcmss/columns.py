@@ -74,7 +74,7 @@ def to_floats(values: Any, what: str) -> NDArray[np.float64]:
     if column.dtype.kind not in "iufb":
         kinds = "numbers" if what == "weights" else "numbers or datetimes"
         raise DataError(f"{what} must be {kinds}, not {column.dtype}.")
-    return np.require(column, np.float64, "CA")
+    return np.require(column, np.float64, ["C", "A"])
 
 
 def to_instant(value: Instant, what: str) -> float:

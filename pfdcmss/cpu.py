@@ -11,7 +11,8 @@ from pfdcmss.parameters import Parameters
 from pfdcmss.state import State, require_valid
 from pfdcmss.threads import SMALLEST_PART, in_parts
 
-Keys, Floats = NDArray[np.uint64], NDArray[np.float64]
+Keys = NDArray[np.uint64]
+Floats = NDArray[np.float64]
 
 # Moving the reference costs a pass over the cells, so it may lag until an event weighs 2**500 times
 # its own weight. Nothing can overflow while those weights sum to less than 2**500 themselves.

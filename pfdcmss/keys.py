@@ -88,8 +88,8 @@ def _from_numpy(array: NDArray[Any], salt: np.uint64, threads: int) -> Keyed:
     elif kind not in "iub":
         raise DataError(f"items must be integers, text or bytes, not {array.dtype}.")
     if kind == "u" and array.itemsize == 8:
-        return _from_unsigned(np.require(array, np.uint64, "CA"), salt)
-    return Keyed(np.require(array, np.int64, "CA").view(np.uint64))
+        return _from_unsigned(np.require(array, np.uint64, ["C", "A"]), salt)
+    return Keyed(np.require(array, np.int64, ["C", "A"]).view(np.uint64))
 
 
 def _from_unsigned(values: NDArray[np.uint64], salt: np.uint64) -> Keyed:
@@ -137,7 +137,9 @@ def _name(item: Any) -> tuple[bytes, int]:
     if isinstance(item, bytes | bytearray):
         return bytes(item), BYTES
     if isinstance(item, int | np.integer | np.bool_) or (
-        isinstance(item, float | np.floating) and abs(item) <= 2**53 and float(item).is_integer()
+        isinstance(item, float | np.floating)
+        and abs(float(item)) <= 2**53
+        and float(item).is_integer()
     ):
         return b"%d" % int(item), INTEGER
     raise DataError(f"An item must be an integer, text or bytes, not {item!r}.")

@@ -60,8 +60,9 @@ class Names:
 
     def current(self, cells: NDArray[np.void]) -> NDArray[np.bool_]:
         """Which cells hold their leader's name."""
-        current: NDArray[np.bool_] = self.owners == cells["leader"].reshape(-1)
-        return current & (self.kinds != UNNAMED)
+        owned = self.owners == cells["leader"].reshape(-1)
+        current: NDArray[np.bool_] = owned & (self.kinds != UNNAMED)
+        return current
 
     def learn(self, cells: NDArray[np.void], source: Source) -> None:
         """Name the new leaders after a batch. Only a key of that batch can have taken a cell."""

@@ -70,11 +70,11 @@ class Parameters:
     def salts(self) -> NDArray[np.uint64]:
         """An odd multiplier for each row."""
         rows = range(self.depth)
-        return np.array([_splitmix(self.seed, 2 + row) | 1 for row in rows], np.uint64)
+        return np.array([splitmix(self.seed, 2 + row) | 1 for row in rows], np.uint64)
 
     @cached_property
     def text_salt(self) -> np.uint64:
-        return np.uint64(_splitmix(self.seed, 1))
+        return np.uint64(splitmix(self.seed, 1))
 
     def require_same(self, other: "Parameters") -> None:
         pairs = ((f.name, getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
@@ -99,7 +99,7 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     return int(value)
 
 
-def _splitmix(seed: int, index: int) -> int:
+def splitmix(seed: int, index: int) -> int:
     """The `index`-th output of the SplitMix64 generator."""
     z = (seed + index * 0x9E3779B97F4A7C15) % 2**64
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64

@@ -26,6 +26,10 @@ class Snapshot:
     names: Names | None
     events: int
 
+    def copy(self) -> "Snapshot":
+        names = self.names.copy() if self.names else None
+        return Snapshot(self.parameters, self.state.copy(), names, self.events)
+
 
 class Query:
     """Questions to a sketch at one time.
@@ -40,8 +44,8 @@ class Query:
         time = state.newest if at is None else to_instant(at, "at")
         if time < state.newest:
             raise OptionError(
-                f"The query time, {time}, is before the newest event, {state.newest}. "
-                "A sketch cannot look back: leave the later events out instead."
+                f"The query time, {time}, is before the newest event, {state.newest}. A sketch "
+                "cannot look back: leave the later events out (--until, on the command line)."
             )
         self._cells, self._total = state.cells, state.total()
         self._factor = rescaling(self._parameters.decay, state.reference, time)
@@ -53,11 +57,11 @@ class Query:
         keys, cells, lower, upper = self._leaders(above=threshold)
         heavy = upper > threshold
         items = self._items(keys[heavy], cells[heavy])
-        return self._result(items, lower[heavy], upper[heavy], self.unseen() <= threshold)
+        return self._result(items, lower[heavy], upper[heavy], self._unseen() <= threshold)
 
     def top(self, k: int) -> Result:
         keys, cells, lower, upper = self._leaders(above=0.0)
-        unlisted = max(self.unseen(), upper[k:].max(initial=0.0))
+        unlisted = max(self._unseen(), upper[k:].max(initial=0.0))
         complete = unlisted <= lower[:k].min(initial=math.inf)
         return self._result(self._items(keys[:k], cells[:k]), lower[:k], upper[:k], complete)
 
@@ -68,8 +72,12 @@ class Query:
     def estimates(self, items: Any) -> NDArray[np.float64]:
         return self._bounds(self._keys(items))[1] * self._factor
 
-    def unseen(self) -> float:
-        """The most that an item which leads no cell can weigh, as of the reference."""
+    @property
+    def unseen_weight(self) -> float:
+        """The most that an item which leads no cell can weigh."""
+        return self._unseen() * self._factor
+
+    def _unseen(self) -> float:
         return float(self._cells["minor"].max(axis=1).min())
 
     def _keys(self, items: Any) -> NDArray[np.uint64]:

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,7 +19,7 @@ from pfdcmss.parameters import Parameters, fraction, whole
 from pfdcmss.query import Query, Snapshot
 from pfdcmss.results import Result
 from pfdcmss.state import NO_TIME
-from pfdcmss.threads import MOST_THREADS
+from pfdcmss.threads import MOST_THREADS, FairLock
 
 
 class Sketch:
@@ -99,7 +98,7 @@ class Sketch:
         weights = None if weights is None else self._column(weights, "weights", len(keys))
         if not len(keys):
             return
-        with self._turn():
+        with self._lock:
             try:
                 self._engine.update(keys, times, weights)
                 self._events += len(keys)
@@ -113,7 +112,7 @@ class Sketch:
             raise TypeError(f"Only a Sketch can be merged, not {type(other).__name__}.")
         self._parameters.require_same(other._parameters)
         theirs = other._snapshot()
-        with self._turn():
+        with self._lock:
             self._engine.merge(theirs.state)
             self._events += theirs.events
             if theirs.names:
@@ -179,6 +178,14 @@ class Sketch:
     # The rest is for this package alone.
 
     @classmethod
+    def _from_parameters(
+        cls, parameters: Parameters, device: str = "cpu", threads: int = 1
+    ) -> "Sketch":
+        sketch = cls.__new__(cls)
+        sketch._start(parameters, device, threads)
+        return sketch
+
+    @classmethod
     def _from_snapshot(cls, snapshot: Snapshot, device: str = "cpu", threads: int = 1) -> "Sketch":
         sketch = cls.__new__(cls)
         sketch._restore(snapshot, device, threads)
@@ -190,31 +197,25 @@ class Sketch:
         self._engine = open_engine(device, parameters, self._threads)
         self._names: Names | None = None
         self._events = 0
-        self._lock, self._queue = threading.Lock(), threading.Lock()
+        self._lock = FairLock()
 
     def _restore(self, snapshot: Snapshot, device: str, threads: int) -> None:
         self._start(snapshot.parameters, device, threads)
         self._engine.write(snapshot.state)
         self._names, self._events = snapshot.names, snapshot.events
 
+    def _view(self) -> Snapshot:
+        """The contents themselves, for a caller that holds the lock."""
+        return Snapshot(self._parameters, self._engine.read(), self._names, self._events)
+
     def _snapshot(self) -> Snapshot:
-        with self._turn():
-            names = self._names.copy() if self._names else None
-            return Snapshot(self._parameters, self._engine.read().copy(), names, self._events)
+        with self._lock:
+            return self._view().copy()
 
     @contextlib.contextmanager
     def _query(self, at: Instant | None) -> Iterator[Query]:
-        with self._turn():
-            view = Snapshot(self._parameters, self._engine.read(), self._names, self._events)
-            yield Query(view, at)
-
-    @contextlib.contextmanager
-    def _turn(self) -> Iterator[None]:
-        """Hold the lock. Waiters queue for it, or a busy updater would take it back every time."""
-        with contextlib.ExitStack() as stack:
-            with self._queue:
-                stack.enter_context(self._lock)
-            yield
+        with self._lock:
+            yield Query(self._view(), at)
 
     def _named(self) -> Names:
         self._names = self._names or Names(self.width * self.depth)

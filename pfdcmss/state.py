@@ -49,8 +49,7 @@ class State:
         return State(cells, at, at)
 
     def require_finite(self) -> "State":
-        if not self.total() < 1.79e308:  # with room for the rounding of the other rows
-            raise DataError("The total weight would pass 1.79e308, the most that a float holds.")
+        require_finite_total(self.total())
         return self
 
 
@@ -75,6 +74,11 @@ class Engine(Protocol):
 
     def write(self, state: State) -> None:
         """Replace the counters. The engine may keep `state` itself."""
+
+
+def require_finite_total(total: float) -> None:
+    if not total < 1.79e308:  # with room for the rounding of the other rows
+        raise DataError("The total weight would pass 1.79e308, the most that a float holds.")
 
 
 def require_valid(decay: Decay, times: NDArray[Any], weights: NDArray[Any] | None) -> None:

@@ -88,7 +88,8 @@ def _sections(snapshot: Snapshot, notes: Notes | None) -> Iterator[Any]:
     )
     arrays = (state.cells.reshape(-1), lengths.astype("<u4"), kinds, names)
     checksum = hashlib.sha256()
-    for section in (_HEADER.pack(*header), *(a.view(np.uint8).data for a in arrays), text):
+    sections: list[Any] = [_HEADER.pack(*header), *(a.view(np.uint8).data for a in arrays), text]
+    for section in sections:
         checksum.update(section)
         yield section
     yield checksum.digest()
@@ -123,7 +124,8 @@ def _parse(file: BinaryIO, head: bytes) -> tuple[Snapshot, Notes]:
     _require(checksum.digest() == body[-_CHECKSUM:], "its checksum does not match.")
 
     edges = np.cumsum([size * CELL.itemsize, size * 4, size, header.name_bytes, header.note_bytes])
-    cells, lengths, kinds, data, text, _ = np.split(np.frombuffer(body, np.uint8), edges)
+    sections: list[Any] = np.split(np.frombuffer(body, np.uint8), edges)
+    cells, lengths, kinds, data, text, _ = sections
     cells, lengths = cells.view(CELL).reshape(header.depth, header.width), lengths.view("<u4")
     state = State(cells, header.reference, header.newest).copy()
     _check_state(state, parameters.decay)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,6 +12,20 @@ T = TypeVar("T")
 
 MOST_THREADS = 1024
 SMALLEST_PART = 1 << 16  # events: starting a thread for fewer costs more than it saves
+
+
+class FairLock:
+    """A lock whose waiter goes next. A busy thread would take a plain one back every time."""
+
+    def __init__(self) -> None:
+        self._held, self._next = threading.Lock(), threading.Lock()
+
+    def __enter__(self) -> None:
+        with self._next:
+            self._held.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._held.release()
 
 
 def in_parts(

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("tests.contract")
+pytest.register_assert_rewrite("tests.commands", "tests.contract", "tests.expected")
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

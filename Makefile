@@ -1,0 +1,40 @@
+# Every target sets up .venv by itself. They need Python 3.11+, and the tests a C++ compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint wheel clean
+
+demo: .venv/installed
+	@mkdir -p build
+	$(BIN)/pfdcmss generate build/demo.log --events 200000 --universe 500 --skew 1.6 --drift 18h
+	@printf '\nOver the whole day, the old favourite /products/1 leads:\n\n'
+	$(BIN)/pfdcmss top build/demo.log --top 5
+	@printf '\nBut the newcomer /products/500 is what is heavy now:\n\n'
+	$(BIN)/pfdcmss top build/demo.log --top 5 --half-life 1h
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/shellcheck .ci/run jobs/*.slurm jobs/*.pbs
+
+wheel: $(BIN)/python
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+clean:
+	rm -rf .venv build dist .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/installed

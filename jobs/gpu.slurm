@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Heavy hitters of files with one rank a GPU. The arguments are those of `pfdcmss top`:
+#   sbatch jobs/gpu.slurm /scratch/logs --half-life 1h
+
+# ---- Site settings ----
+#SBATCH --job-name=pfdcmss-gpu
+#SBATCH --nodes=2
+#SBATCH --gpus-per-node=4
+#SBATCH --ntasks-per-node=4
+#SBATCH --cpus-per-task=8
+#SBATCH --time=01:00:00
+##SBATCH --partition=gpu
+##SBATCH --account=project
+# module load python cuda openmpi
+VENV=${VENV:-$HOME/pfdcmss/.venv} # installed with the cuda12 or cuda13 extra
+PMI=${PMI:-pmi2}                  # pmi2 for MPICH, pmix for Open MPI
+# export PFDCMSS_CUDA_AWARE=0     # reduce through the host even if MPI is CUDA-aware
+# -----------------------
+
+set -euo pipefail
+[[ $# -gt 0 ]] || { echo "usage: sbatch gpu.slurm FILE... [options of pfdcmss top]" >&2; exit 2; }
+name=pfdcmss-$SLURM_JOB_ID
+
+# Keep --ntasks-per-node equal to --gpus-per-node: each rank takes the GPU of its number on the
+# node. Its CPU threads parse the files.
+srun --mpi="$PMI" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    "$VENV/bin/pfdcmss" top --device gpu --threads "$SLURM_CPUS_PER_TASK" \
+    --output json --save "$name.sketch" "$@" >"$name.json"

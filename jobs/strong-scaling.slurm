@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# The paper's strong scaling, with 8 billion events in all. It writes a JSON file for each p:
+#   sbatch jobs/strong-scaling.slurm
+
+# ---- Site settings ----
+#SBATCH --job-name=pfdcmss-strong
+#SBATCH --nodes=32
+#SBATCH --ntasks-per-node=16
+#SBATCH --time=00:30:00
+##SBATCH --partition=compute
+##SBATCH --account=project
+# module load python openmpi
+VENV=${VENV:-$HOME/pfdcmss/.venv}
+PMI=${PMI:-pmi2} # pmi2 for MPICH, pmix for Open MPI
+RANKS=${RANKS:-1 16 128 256 512}
+SCALE=${SCALE:-1}
+# -----------------------
+
+set -euo pipefail
+for p in $RANKS; do
+    nodes=$(((p + SLURM_NTASKS_PER_NODE - 1) / SLURM_NTASKS_PER_NODE))
+    srun --mpi="$PMI" --kill-on-bad-exit=1 --nodes="$nodes" --ntasks="$p" \
+        "$VENV/bin/pfdcmss" experiment 3 --scaling strong --parts "$p" --scale "$SCALE" \
+        --output json >"strong-$SLURM_JOB_ID-p$p.json"
+done

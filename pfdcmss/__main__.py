@@ -1,0 +1,3 @@
+from pfdcmss.cli import main
+
+main()

@@ -1,0 +1,100 @@
+"""How a command speaks and ends, alone or as one rank of many."""
+
+import contextlib
+import gc
+import io
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable
+
+from pfdcmss.errors import DataError, OptionError, SetupError
+from pfdcmss.launcher import launch
+from pfdcmss.printable import printable
+
+log = logging.getLogger("pfdcmss")
+
+_HEAD_START = 1.5  # seconds
+
+
+def run(command: Callable[[], object]) -> int:
+    """Run a command and return its exit code. Under MPI, a failure ends every rank."""
+    launched = launch()
+    rank = launched.rank if launched else 0
+    _set_up_streams(rank)
+    # Importing numba makes a million objects that stay. Sweeping them is a tenth of a short run.
+    gc.set_threshold(200_000)
+    code, message = _outcome(command)
+    if code and rank:
+        time.sleep(_HEAD_START)  # if all ranks fail alike, rank 0 says so and ends the rest
+    if message:
+        log.error(message)
+    mpi = sys.modules.get("mpi4py.MPI")
+    if code and launched and mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+        from pfdcmss.mpi.library import abort
+
+        abort(mpi.COMM_WORLD, code)
+    gc.freeze()
+    return code
+
+
+def discard_output() -> None:
+    """After a failed write. Python would otherwise try it again as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def _outcome(command: Callable[[], object]) -> tuple[int, str | None]:
+    try:
+        try:
+            command()
+        finally:
+            sys.stdout.flush()
+    except SystemExit as end:
+        return end.code if isinstance(end.code, int) else int(end.code is not None), None
+    except KeyboardInterrupt:
+        return 130, None
+    except OptionError as error:
+        return 2, str(error)
+    except (DataError, SetupError) as error:
+        return 1, str(error)
+    except OSError as error:
+        discard_output()
+        if isinstance(error, BrokenPipeError):
+            return 0, None
+        place = f"{error.filename}: " if error.filename else ""
+        return 1, f"{place}{error.strerror or error}."
+    except MemoryError:
+        return 1, "Out of memory. Try a larger --epsilon, or fewer --threads."
+    except Exception:
+        import traceback
+
+        return 1, f"This is a fault in pfdcmss.\n{traceback.format_exc()}"
+    return 0, None
+
+
+def _set_up_streams(rank: int) -> None:
+    """Only rank 0 prints results and usage. Any rank may warn or fail, and says who it is."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    if rank:
+        sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+    log.addHandler(_Messages(rank))
+    log.setLevel(logging.WARNING if rank else logging.INFO)
+    log.propagate = False
+
+
+class _Messages(logging.Handler):
+    def __init__(self, rank: int) -> None:
+        super().__init__()
+        self._rank = rank
+
+    def emit(self, record: logging.LogRecord) -> None:
+        who = f"rank {self._rank}: " if self._rank else ""
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        text = "\n".join(map(printable, record.getMessage().split("\n")))
+        # `sys.stderr` is looked up each time, for a live display puts its own in that place.
+        stream = sys.__stderr__ if self._rank else sys.stderr
+        with contextlib.suppress(OSError):
+            print(f"{who}{level}{text}\n", end="", file=stream, flush=True)

@@ -1,0 +1,1 @@
+"""Synthetic streams, the paper's experiments, benchmarks and plots. Not a public interface."""

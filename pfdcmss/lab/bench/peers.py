@@ -1,0 +1,141 @@
+"""Other tools' answers to the same question on the same events in memory, on one thread each."""
+
+import importlib.util
+import logging
+import multiprocessing
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pfdcmss.lab.bench.timing import (
+    HALF_LIFE,
+    OURS,
+    Effort,
+    Row,
+    best_of,
+    compared,
+    new_sketch,
+    stream,
+)
+from pfdcmss.lab.machine import memory_mb
+
+K = 100
+
+# Preparing loads the events in the peer's own form, and is not timed. Running gives the top K,
+# with their weights if the peer tells them.
+Run = Callable[[], dict[int, float | None]]
+
+
+def _ours(keys: Any, times: Any) -> Run:
+    def run() -> dict[Any, float | None]:
+        sketch = new_sketch()
+        sketch.update(keys, times)
+        return {hit.item: hit.estimate for hit in sketch.top(K)}
+
+    return run
+
+
+def _duckdb(keys: Any, times: Any) -> Any:
+    import duckdb
+    import pyarrow as pa
+
+    connection = duckdb.connect(config={"threads": 1})
+    connection.execute("SET enable_progress_bar = false")
+    connection.from_arrow(pa.table({"key": keys, "time": times})).create("events")
+    return connection
+
+
+def _duckdb_approximate(keys: Any, times: Any) -> Run:
+    connection = _duckdb(keys, times)
+    sql = f"SELECT approx_top_k(key, {K}) FROM events"
+    return lambda: dict.fromkeys(connection.execute(sql).fetchone()[0])
+
+
+def _duckdb_exact(keys: Any, times: Any) -> Run:
+    connection = _duckdb(keys, times)
+    weight = f"exp((time - {times[-1]}) * {np.log(2) / HALF_LIFE})"
+    sql = f"SELECT key, sum({weight}) AS w FROM events GROUP BY key ORDER BY w DESC LIMIT {K}"
+    return lambda: dict(connection.execute(sql).fetchall())
+
+
+def _polars_exact(keys: Any, times: Any) -> Run:
+    os.environ["POLARS_MAX_THREADS"] = "1"
+    import polars as pl
+
+    frame = pl.DataFrame({"key": keys, "time": times}).lazy()
+    weight = ((pl.col("time") - times[-1]) * (np.log(2) / HALF_LIFE)).exp()
+    plan = frame.select("key", w=weight).group_by("key").agg(pl.col("w").sum()).top_k(K, by="w")
+    return lambda: dict(plan.collect().iter_rows())
+
+
+def _datasketches(keys: Any, times: Any) -> Run:
+    import datasketches
+
+    items = keys.tolist()
+
+    def run() -> dict[int, float | None]:
+        sketch = datasketches.frequent_items_sketch(13)  # about as many counters as ours has cells
+        deque(map(sketch.update, items), maxlen=0)  # its binding takes one event a call
+        found = sketch.get_frequent_items(datasketches.frequent_items_error_type.NO_FALSE_NEGATIVES)
+        return {item: estimate for item, estimate, *_ in found[:K]}
+
+    return run
+
+
+# Name: the package, how to prepare it, and whether it fades. One that cannot fade is judged
+# against plain counts.
+_PEERS: dict[str, tuple[str, Callable[[Any, Any], Run], bool]] = {
+    OURS: ("pfdcmss", _ours, True),
+    "DuckDB approx_top_k, no decay": ("duckdb", _duckdb_approximate, False),
+    "DuckDB exact GROUP BY": ("duckdb", _duckdb_exact, True),
+    "Polars exact group_by": ("polars", _polars_exact, True),
+    "DataSketches frequent items, no decay": ("datasketches", _datasketches, False),
+}
+
+
+def peers(effort: Effort) -> Iterator[Row]:
+    n = effort.size()
+    keys, times = stream(1.1, n)
+    runs = {
+        name: prepare(keys, times)
+        for name, (package, prepare, _) in _PEERS.items()
+        if is_installed(package)
+    }
+    answers = {name: run() for name, run in runs.items()}
+    for row in compared("peers", f"top {K}, skew 1.1", n, best_of(runs, effort.rounds)):
+        fades, found = _PEERS[row.what][2], answers[row.what]
+        exact = np.bincount(keys, np.exp2((times - times[-1]) / HALF_LIFE) if fades else None)
+        best = np.argsort(-exact)[: min(K, np.count_nonzero(exact))]
+        row.recall = min(1, sum(exact[key] >= exact[best[-1]] for key in found) / len(best))
+        errors = [abs(weight / exact[key] - 1) for key, weight in found.items() if weight]
+        row.max_relative_error = max(errors, default=None)
+        # In a process of its own, for memory that one rival has freed would hide another's use.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            row.memory_mb = pool.submit(_working_memory, row.what, n).result()
+        yield row
+
+
+def is_installed(package: str) -> bool:
+    if importlib.util.find_spec(package) is None:
+        logging.getLogger("pfdcmss").info(f"{package} is left out: the `bench` extra installs it.")
+        return False
+    return True
+
+
+def _working_memory(name: str, events: int) -> float | None:
+    """How far one run raises the resident memory above that of the loaded events."""
+    keys, times = stream(1.1, events)
+    _PEERS[name][1](keys[:9], times[:9])()
+    run = _PEERS[name][1](keys, times)
+    try:
+        Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+    except OSError:
+        return None
+    before = memory_mb("VmRSS") or 0
+    run()
+    return max(0, (memory_mb("VmHWM") or 0) - before)

@@ -1,0 +1,105 @@
+"""Synthetic event files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pfdcmss.errors import OptionError
+from pfdcmss.lab.zipf import Zipf
+
+FORMATS = ("csv", "tsv", "jsonl", "parquet", "log")
+_BATCH = 1 << 17
+_YEAR_10000 = 253402300800
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`events` evenly spread over `span` seconds.
+
+    With `drift`, every so many seconds a new item takes first place and all others drop by one.
+    """
+
+    events: int
+    skew: float = 1.1
+    universe: int = 1 << 20
+    seed: int = 0
+    start: float = 1767225600.0  # 2026-01-01
+    span: float = 86400.0
+    drift: float | None = None
+    urls: bool = False  # items such as /products/7/details, and ISO times, instead of numbers
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.start <= self.start + self.span < _YEAR_10000:
+            raise OptionError("The stream must lie between the years 1970 and 9999.")
+
+    def batches(self, zipf: Zipf) -> Iterator[tuple[Any, Any]]:
+        """Times in milliseconds, and items from 1 to the universe."""
+        for first in range(0, max(self.events, 1), _BATCH):
+            items = zipf.ranks(first, min(_BATCH, self.events - first))
+            elapsed = np.arange(first, first + len(items)) * (self.span / max(self.events, 1))
+            if self.drift:
+                newcomers = (elapsed // self.drift % self.universe).astype(np.int64)
+                items = (items - 1 - newcomers) % self.universe + 1
+            yield np.rint((self.start + elapsed) * 1000).astype(np.int64), items
+
+
+def write(
+    recipe: Recipe, form: str, file: BinaryIO, progress: Callable[[int], None] | None = None
+) -> None:
+    zipf = Zipf(recipe.skew, recipe.universe, recipe.seed)
+    parquet = None
+    if form in ("csv", "tsv"):
+        file.write(b"time,item\n" if form == "csv" else b"time\titem\n")
+    for times, items in recipe.batches(zipf):
+        stamps, names = pa.array(times, pa.timestamp("ms")), pa.array(items)
+        if recipe.urls or form == "log":
+            names = urls(names)
+        if form == "parquet":
+            import pyarrow.parquet as pq
+
+            table = pa.table({"time": stamps.cast(pa.timestamp("ms", "UTC")), "item": names})
+            parquet = parquet or pq.ParquetWriter(file, table.schema)
+            parquet.write_table(table)
+        elif len(times):
+            lines = _lines(form, recipe.urls, times, names)
+            file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+        if progress:
+            progress(len(times))
+    if parquet:
+        parquet.close()
+
+
+def urls(numbers: Any) -> Any:
+    """A URL for each of an Arrow array of integers."""
+    return _join("/products/", numbers, "/details")
+
+
+def _lines(form: str, iso: bool, times: Any, names: Any) -> Any:
+    if form == "log":
+        seconds, repeats = np.unique(times // 1000, return_inverse=True)
+        stamps = pc.strftime(pa.array(seconds, pa.timestamp("s")), "%d/%b/%Y:%H:%M:%S").take(
+            repeats
+        )
+        host, size = pa.array(times % 251 + 1), pa.array(times % 9973 + 200)
+        request = (' +0000] "GET ', names, ' HTTP/1.1" 200 ', size, ' "-" "pfdcmss generate"\n')
+        return _join("192.0.2.", host, " - - [", stamps, *request)
+    if iso:
+        text = pa.array(times, pa.timestamp("ms")).cast(pa.string())
+        stamps = _join(pc.binary_replace_slice(text, 10, 11, "T"), "Z")
+    else:
+        stamps = _join(
+            pa.array(times // 1000), ".", pc.utf8_lpad(_join(pa.array(times % 1000)), 3, "0")
+        )
+    if form == "jsonl":
+        quote = '"' * iso
+        return _join(f'{{"time":{quote}', stamps, f'{quote},"item":{quote}', names, f"{quote}}}\n")
+    return _join(stamps, "," if form == "csv" else "\t", names, "\n")
+
+
+def _join(*parts: Any) -> Any:
+    texts = (part if isinstance(part, str) else part.cast(pa.string()) for part in parts)
+    return pc.binary_join_element_wise(*texts, "")

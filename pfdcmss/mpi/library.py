@@ -1,0 +1,63 @@
+"""The MPI library: loading it, asking what it can do, and waiting on it without spinning."""
+
+import ctypes
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+from pfdcmss.errors import SetupError
+
+
+def load() -> Any:
+    """mpi4py's `MPI` module. Importing it starts MPI, unless `mpi4py.rc` says otherwise."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:  # the latter is what a missing library raises
+        raise SetupError(
+            f"No MPI library could be loaded ({str(error).splitlines()[0]}). Load your site's MPI, "
+            "or install this package with its `mpi` extra."
+        ) from None
+    return MPI
+
+
+def name() -> str:
+    """Such as "MPICH 5.0.2"."""
+    vendor, version = load().get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def cuda_aware() -> bool:
+    """Whether the library, once started, says that it accepts buffers in GPU memory."""
+    try:
+        return bool(ctypes.CDLL(load().__file__).MPIX_Query_cuda_support() == 1)
+    except (OSError, AttributeError):
+        return False
+
+
+def reduces_device_buffers() -> bool:
+    """Whether a blocking Reduce may be given GPU memory along with our operator, which runs on
+    the host. Open MPI and MPICH copy such buffers to the host first; others are not known to.
+    """
+    if os.environ.get("PFDCMSS_CUDA_AWARE") == "0":
+        return False
+    return load().get_vendor()[0] in ("Open MPI", "MPICH") and cuda_aware()
+
+
+def wait_until(done: Callable[[], object]) -> None:
+    """Poll with growing naps. A blocking MPI call would spin on a core that others could use."""
+    nap = 1e-5
+    while not done():
+        time.sleep(nap)
+        nap = min(2 * nap, 0.005)
+
+
+def meet(comm: Any) -> None:
+    """A barrier for ranks that may come far apart."""
+    wait_until(comm.Ibarrier().Test)
+
+
+def abort(comm: Any, code: int) -> None:
+    """End every rank. The pause lets the launcher pass on what was just printed."""
+    time.sleep(0.2)
+    comm.Abort(code)

@@ -1,0 +1,72 @@
+"""The ranks of a command, or the one process that runs it with no launcher and no MPI."""
+
+from typing import Any, TypeVar
+
+from pfdcmss.errors import SetupError
+from pfdcmss.launcher import launch
+from pfdcmss.mpi import library
+from pfdcmss.mpi.reduction import reduce
+from pfdcmss.sketch import Sketch
+from pfdcmss.threads import allowed_cores, usable_cores
+
+T = TypeVar("T")
+
+
+class Team:
+    """With no `comm`, every collective is the identity. With one, waiting ranks sleep."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = comm.rank if comm else 0
+        self.size: int = comm.size if comm else 1
+        self.local_rank, self.cores = _share_node(comm) if comm else (0, usable_cores())
+
+    @classmethod
+    def join(cls) -> "Team":
+        """Start MPI if, and only if, a launcher started several of this process."""
+        launched = launch()
+        if launched is None:
+            return cls()
+        world = library.load().COMM_WORLD
+        if world.size != launched.size:
+            raise SetupError(
+                f"The launcher started {launched.size} ranks ({launched.variable}), but the MPI "
+                f"library, {library.name()}, sees {world.size}: they do not match. Use that "
+                "library's own mpiexec, or srun with the right --mpi, or point MPI4PY_LIBMPI at "
+                "the launcher's library. PFDCMSS_MPI=0 makes each process run alone."
+            )
+        return cls(world)
+
+    def meet(self) -> None:
+        if self.comm:
+            library.meet(self.comm)
+
+    def broadcast(self, value: T) -> T:
+        """Rank 0's value."""
+        self.meet()
+        return self.comm.bcast(value) if self.comm else value
+
+    def allgather(self, value: T) -> list[T]:
+        self.meet()
+        return self.comm.allgather(value) if self.comm else [value]
+
+    def add(self, numbers: Any) -> Any:
+        """The sum of all ranks' arrays, on rank 0."""
+        if not self.comm:
+            return numbers
+        self.meet()
+        total = numbers.copy()
+        self.comm.Reduce(numbers, total)
+        return total
+
+    def reduce(self, sketch: Sketch) -> Sketch | None:
+        return reduce(sketch, self.comm) if self.comm else sketch
+
+
+def _share_node(comm: Any) -> tuple[int, int]:
+    """This rank's number on its node, and its share of the cores, however the ranks are bound."""
+    node = comm.Split_type(library.load().COMM_TYPE_SHARED)
+    ours, rank = allowed_cores(), node.rank
+    rivals = sum(1 for theirs in node.allgather(ours) if theirs & ours)
+    node.Free()
+    return rank, max(1, usable_cores() // rivals)

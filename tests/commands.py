@@ -1,0 +1,94 @@
+"""Running the command as a user does, in a process of its own."""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+BIN = os.path.dirname(sys.executable)
+PATH = os.pathsep.join([BIN, os.environ["PATH"]])
+PFDCMSS = [os.path.join(BIN, "pfdcmss")]
+PATIENCE = 120  # seconds: only a hang takes this long
+
+
+def mpiexec(ranks):
+    """The launcher: MPIEXEC, such as "mpiexec --oversubscribe", or else the one installed."""
+    launcher = shlex.split(os.environ.get("MPIEXEC", "mpiexec"))
+    if not (found := shutil.which(launcher[0], path=PATH)):
+        pytest.skip("there is no mpiexec: install the `mpi` extra")
+    return [found, *launcher[1:], "-n", str(ranks)]
+
+
+def command(*args, ranks=None, program=PFDCMSS):
+    return [*(mpiexec(ranks) if ranks else []), *program, *map(str, args)]
+
+
+def run(*args, ranks=None, program=PFDCMSS, env=None, input="", cwd=None):
+    return subprocess.run(
+        command(*args, ranks=ranks, program=program),
+        env=os.environ | (env or {}),
+        input=input,
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
+
+
+def answer(*args, **how):
+    """The one JSON value that the command prints."""
+    done = run(*args, "--output", "json", **how)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def weights(report):
+    return {hit["item"]: hit["estimate"] for hit in report["items"]}
+
+
+def assert_refused(done, code, *words):
+    assert (done.returncode, done.stdout) == (code, ""), done.stderr
+    assert "Traceback" not in done.stderr
+    assert done.stderr.lower().count("error: ") == 1, done.stderr
+    for word in words:
+        assert word in done.stderr
+
+
+def python(source):
+    return [sys.executable, "-c", source]
+
+
+def until(condition):
+    """Wait for a true value, and return it."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def family(pid):
+    """All live descendants of a process, on Linux."""
+    files = Path(f"/proc/{pid}/task").glob("*/children")
+    children = [int(child) for file in files for child in file.read_text().split()]
+    return children + [grandchild for child in children for grandchild in family(child)]
+
+
+def rank_processes(launcher):
+    """The ranks of a running job, by number."""
+    ranks = {}
+    for pid in family(launcher.pid):
+        for entry in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"):
+            if entry.startswith((b"PMI_RANK=", b"OMPI_COMM_WORLD_RANK=")):
+                ranks[int(entry.partition(b"=")[2])] = pid
+    return ranks
+
+
+needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's /proc")
