@@ -29,6 +29,10 @@ class Card:
         """Make this the thread's current device, and turn CUDA's errors into `SetupError`."""
         cuda = self.cupy.cuda
         try:
+            # A thread that has used no device stays on this one. Going back to its default, gpu:0,
+            # would open a context there, which costs memory and which another rank may own.
+            if not cuda.driver.ctxGetCurrent():
+                cuda.Device(self.index).use()
             with cuda.Device(self.index):
                 yield
         except cuda.memory.OutOfMemoryError as error:

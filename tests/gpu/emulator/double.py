@@ -1,0 +1,186 @@
+"""A stand-in for CuPy with only the calls that the back end makes, and stricter about them."""
+
+import functools
+from types import SimpleNamespace
+
+import numpy as np
+
+from tests.gpu.emulator.machine import (
+    CUDADriverError,
+    CUDARuntimeError,
+    Device,
+    Event,
+    OutOfMemoryError,
+    Stream,
+)
+from tests.gpu.emulator.program import Program
+
+GARBAGE = 0x41
+POINTERS = {"W": np.uint64, "F": np.float64}
+
+
+def modules(machine):
+    """What to put in `sys.modules`."""
+
+    def bound(function):
+        return functools.partial(function, machine)
+
+    runtime = SimpleNamespace(
+        CUDARuntimeError=CUDARuntimeError,
+        driverGetVersion=lambda: machine.driver,
+        getDeviceCount=bound(_device_count),
+        getDeviceProperties=bound(_properties),
+    )
+    driver = SimpleNamespace(
+        CUDADriverError=CUDADriverError,
+        ctxGetCurrent=lambda: int(machine.thread.device is not None),
+    )
+    cuda = SimpleNamespace(
+        runtime=runtime,
+        driver=driver,
+        memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+        Device=bound(Device),
+        Stream=bound(Stream),
+        Event=Event,
+        get_current_stream=machine.stream,
+        get_elapsed_time=lambda start, end: end.time - start.time,
+    )
+    cupy = SimpleNamespace(
+        __version__="emulated",
+        cuda=cuda,
+        ndarray=Array,
+        empty=bound(_empty),
+        zeros=bound(_zeros),
+        asarray=bound(_asarray),
+        ascontiguousarray=bound(_ascontiguousarray),
+        asnumpy=lambda values: values.get() if isinstance(values, Array) else np.asarray(values),
+        RawModule=bound(RawModule),
+    )
+    return {"cupy": cupy, "cupyx": SimpleNamespace(empty_pinned=_garbage)}
+
+
+class Array:
+    """Device memory. It is not a numpy array, so host code cannot read it by accident."""
+
+    def __init__(self, machine, memory, device):
+        self._machine, self.memory, self.device = machine, memory, device
+        self.shape, self.ndim, self.size = memory.shape, memory.ndim, memory.size
+        self.dtype, self.flags = memory.dtype, memory.flags
+        self.data = SimpleNamespace(ptr=memory.ctypes.data)
+        self.__cuda_array_interface__ = memory.__array_interface__
+
+    def __len__(self):
+        return len(self.memory)
+
+    def __array__(self, *args, **kwargs):
+        raise TypeError("a device array was used as a host array")
+
+    def __getitem__(self, part):
+        assert isinstance(part, slice)
+        return Array(self._machine, self.memory[part], self.device)
+
+    def view(self, dtype):
+        return Array(self._machine, self.memory.view(dtype), self.device)
+
+    def max(self):
+        return self.get().max()
+
+    def get(self):
+        with self.device:
+            self._machine.stream().synchronize()
+        return self.memory.copy()
+
+    def set(self, values, stream=None):
+        assert (values.dtype, values.shape) == (self.dtype, self.shape) and self.flags.c_contiguous
+        self._machine.uploaded += values.nbytes
+        (stream or self._machine.stream()).submit(lambda: np.copyto(self.memory, values))
+
+
+class RawModule:
+    def __init__(self, machine, *, code, options):
+        self._machine, self._program = machine, Program(machine.edit_source(code), options)
+
+    def get_function(self, name):
+        return RawKernel(self._machine, self._program, name)
+
+
+class RawKernel:
+    def __init__(self, machine, program, name):
+        self._machine, self._program, self._name = machine, program, name
+        self._device = machine.device()
+        self.max_dynamic_shared_size_bytes = 48 << 10
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        machine, (threads,) = self._machine, block
+        assert self._device == machine.device(), "a kernel of another device"
+        most = machine.attributes["MaxSharedMemoryPerBlockOptin"]
+        assert shared_mem <= self.max_dynamic_shared_size_bytes <= most, "too much shared memory"
+        assert min(grid) > 0 and max(grid[1:], default=1) < 2**16 and threads <= 1024
+        pairs = zip(self._program.signature(self._name), args, strict=True)
+        values = [self._checked(letter, value) for letter, value in pairs]
+        machine.launches.append((self._name, grid))
+        how = (grid, threads, shared_mem, machine.random.getrandbits(31), machine.find_races)
+        machine.stream().submit(lambda: self._program.run(self._name, values, *how))
+
+    def _checked(self, letter, value):
+        if letter not in POINTERS:
+            assert isinstance(value, np.generic) and value.dtype == letter, (letter, value)
+            return value
+        if isinstance(value, np.uint64) and value == 0:
+            return value
+        assert value.dtype == POINTERS[letter] and value.flags.c_contiguous
+        assert value.device.id == self._device, "an array of another device"
+        return value.memory
+
+
+def _device_count(machine):
+    if machine.driver < 13000:
+        raise CUDARuntimeError(35)
+    if not machine.devices:
+        raise CUDARuntimeError(100)
+    return machine.devices
+
+
+def _properties(machine, device):
+    major, minor = divmod(int(machine.capability), 10)
+    return {"name": b"Emulator", "totalGlobalMem": 1 << 30, "major": major, "minor": minor}
+
+
+def _garbage(shape, dtype):
+    memory = np.empty(shape, dtype)
+    memory.reshape(-1).view(np.uint8)[:] = GARBAGE
+    return memory
+
+
+def _empty(machine, shape, dtype):
+    if (size := np.prod(shape) * np.dtype(dtype).itemsize) > machine.largest_allocation:
+        raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+    return Array(machine, _garbage(shape, dtype), Device(machine))
+
+
+def _zeros(machine, shape, dtype):
+    array = _empty(machine, shape, dtype)
+    machine.stream().submit(lambda: array.memory.fill(0))
+    return array
+
+
+def _asarray(machine, values):
+    if isinstance(values, Array):
+        assert values.device.id == machine.device(), "an array of another device"
+        return values
+    if hasattr(values, "__cuda_array_interface__"):
+        view = SimpleNamespace(__array_interface__=values.__cuda_array_interface__, owner=values)
+        return Array(machine, np.asarray(view), Device(machine))
+    values = np.array(values)
+    array = _empty(machine, values.shape, values.dtype)
+    array.set(values)
+    return array
+
+
+def _ascontiguousarray(machine, values, dtype=None):
+    dtype = values.dtype if dtype is None else dtype
+    if values.flags.c_contiguous and values.dtype == dtype:
+        return values
+    array = _empty(machine, values.shape, dtype)
+    machine.stream().submit(lambda: np.copyto(array.memory, values.memory, "unsafe"))
+    return array

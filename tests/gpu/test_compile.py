@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from gpukernels.source import BLOCKS_PER_SM, SIGNATURES, THREADS, Pointer
+from tests.gpu import nvrtc
+
+PTX_TYPES = {np.uint32: "u32", np.uint64: "u64", np.float64: "f64"}
+REGISTERS_PER_SM = 65_536
+
+
+@pytest.fixture(params=nvrtc.ARCHITECTURES)
+def compiled(request):
+    if not nvrtc.library():
+        pytest.skip("there is no NVRTC: install the `dev` extra")
+    return nvrtc.compiled(request.param)
+
+
+def test_the_kernels_compile_with_no_warning_or_spill(compiled):
+    log, kernels = compiled
+    assert "warning" not in log
+    assert kernels.keys() == SIGNATURES.keys()
+    for kernel in kernels.values():
+        assert kernel.local == 0
+        assert kernel.static_shared == 0  # the launcher gives all shared memory to the row
+        assert kernel.registers * THREADS * BLOCKS_PER_SM <= REGISTERS_PER_SM
+
+
+def test_the_launcher_passes_what_the_compiled_kernels_take(compiled):
+    for name, kernel in compiled[1].items():
+        ours = [
+            "u64" if isinstance(kind, Pointer) else PTX_TYPES[kind] for kind in SIGNATURES[name]
+        ]
+        assert ours == kernel.parameters, name

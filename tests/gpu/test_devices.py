@@ -1,0 +1,115 @@
+"""Choosing a device, and what is said when there is none to use."""
+
+import sys
+
+import pytest
+
+from pfdcmss import Sketch, gpu
+from pfdcmss.devices import choose_device
+from pfdcmss.errors import OptionError, SetupError
+from tests.commands import ROOT, answer, python, run
+from tests.expected import assert_right, runs
+from tests.gpu.emulator.double import modules
+from tests.gpu.emulator.machine import Machine
+
+EMULATED = [sys.executable, "-m", "tests.gpu.emulated_cli"]
+
+
+def assert_unusable(caplog, words):
+    """`gpu` refuses, `auto` falls back aloud, and the report gives the same reason."""
+    for device in ("gpu", "gpu:0"):
+        with pytest.raises(SetupError, match=words) as refusal:
+            Sketch(device=device)
+    assert Sketch(device="auto").device == "cpu"
+    assert caplog.messages == [f"Using the CPU. {refusal.value}"]
+    assert str(refusal.value) in [text for _, text in gpu.report()]
+
+
+def test_no_cupy(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert_unusable(caplog, "needs CuPy.*`cuda13` extra")
+    assert gpu.healthy()
+
+
+def test_a_cupy_that_cannot_be_imported(monkeypatch, caplog, tmp_path):
+    (tmp_path / "cupy.py").write_text("raise ImportError('\\n====\\nlibcudart.so.13 is missing')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    assert_unusable(caplog, r"cannot be imported \(libcudart.so.13 is missing\)")
+
+
+@pytest.mark.parametrize(
+    ("what", "value", "words", "healthy"),
+    [
+        ("driver", 0, "No NVIDIA driver", True),
+        ("driver", 12040, r"CUDA 12\.4, which is too old.*cuda12", True),
+        ("devices", 0, "shows no device", True),
+        ("capability", "61", r"capability 6\.1.*7\.0", False),
+        ("edit_source", lambda source: "#error no toolkit", "cannot be compiled.*toolkit", False),
+    ],
+)
+def test_what_is_missing_is_named(new_machine, caplog, what, value, words, healthy):
+    setattr(new_machine, what, value)
+    assert_unusable(caplog, words)
+    assert gpu.healthy() == healthy
+
+
+def test_a_device_that_counts_wrongly_is_never_used(new_machine, caplog):
+    new_machine.devices = 1
+    new_machine.edit_source = lambda source: source.replace("7C15ull", "7C17ull")
+    assert_unusable(caplog, "gpu:0 failed its self-check")
+    assert not gpu.healthy()
+
+
+def test_ranks_take_the_devices_in_turn(emulator, caplog):
+    for device in ("gpu", "auto"):
+        assert [choose_device(device, rank) for rank in range(3)] == ["gpu:0", "gpu:1", "gpu:0"]
+    assert (choose_device("gpu:01", 0), choose_device("cpu", 1)) == ("gpu:1", "cpu")
+    assert not caplog.messages
+    with pytest.raises(SetupError, match=r"no gpu:2.*gpu:0, gpu:1"):
+        choose_device("gpu:2")
+    with pytest.raises(OptionError):
+        choose_device("cuda")
+
+
+def test_a_rank_checks_its_device_once_and_opens_no_other(new_machine):
+    sketch = Sketch(device=choose_device("gpu", 1))
+    assert {"absorb_shared", "absorb_global"} <= {name for name, _ in new_machine.launches}
+    new_machine.launches.clear()
+    sketch.copy()
+    assert (new_machine.launches, new_machine.contexts) == ([], {1})
+
+
+def test_the_report_of_a_sound_machine(cupy):
+    rows = dict(gpu.report())
+    assert list(rows)[:4] == ["CuPy", "CUDA driver", "gpu:0", "gpu:0 self-check"]
+    assert "compute capability" in rows["gpu:0"]
+    assert rows["gpu:0 self-check"] == "passed"
+    assert gpu.healthy()
+
+
+def test_the_cpu_needs_nothing_of_the_gpu():
+    source = "import sys, pfdcmss; pfdcmss.Sketch(); print(*sys.modules)"
+    loaded = set(run(program=python(source)).stdout.split())
+    assert "pfdcmss.devices" in loaded
+    assert not loaded & {"cupy", "gpukernels", "pfdcmss.gpu"}
+
+
+def test_the_double_has_no_name_that_cupy_lacks():
+    def missing(ours, theirs):
+        for name, value in vars(ours).items():
+            if not hasattr(theirs, name):
+                yield name
+            elif isinstance(value, type(ours)):
+                yield from missing(value, getattr(theirs, name))
+
+    for name, double in modules(Machine()).items():
+        assert list(missing(double, pytest.importorskip(name))) == []
+
+
+@pytest.mark.parametrize("number", [0, 1])
+def test_a_real_file_from_the_command_line(cupy, data, number):
+    expected = runs(data)[number]
+    how = {"program": EMULATED, "cwd": ROOT} if cupy.__version__ == "emulated" else {}
+    options = [*expected["options"], "--device", "gpu"]
+    assert_right(expected, answer("top", data / expected["file"], *options, **how))
