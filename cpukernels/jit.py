@@ -44,6 +44,7 @@ KeysOut = Annotated[NDArray[np.uint64], array(np.uint64, out=True)]
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, np.uint64: numba.uint64}
 # Kernels allocate nothing, so they go without numba's reference counts, which are atomic.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_NEWEST_TESTED = (0, 68)
 _compiling = threading.Lock()
 
 
@@ -82,8 +83,9 @@ def _compile(function: Callable[..., Any]) -> Any:
     with event.install_listener("numba:compile", _Notice()):
         try:
             dispatcher = _dispatcher(function, folder)
-            with locked(folder):
-                dispatcher.compile(signature)
+            if not _recall(dispatcher, signature):
+                with locked(folder):
+                    dispatcher.compile(signature)
         except (EOFError, pickle.UnpicklingError):  # A cut cache file costs time, not the run.
             shutil.rmtree(folder or "", ignore_errors=True)
             dispatcher = _dispatcher(function, folder)
@@ -93,6 +95,19 @@ def _compile(function: Callable[..., Any]) -> Any:
             dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
+
+
+def _recall(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Load a cached kernel without first setting up numba's compiler, which takes 0.3 s.
+
+    numba has no public way to, so releases newer than those tested go the long way round.
+    """
+    if numba.version_info.short > _NEWEST_TESTED or dispatcher.stats.cache_path is None:
+        return False
+    cached = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+    if cached is not None:
+        dispatcher.add_overload(cached)
+    return cached is not None
 
 
 def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:

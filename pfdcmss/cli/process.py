@@ -23,7 +23,7 @@ def run(command: Callable[[], object]) -> int:
     launched = launch()
     rank = launched.rank if launched else 0
     _set_up_streams(rank)
-    # Importing numba makes a million objects that stay. Sweeping them is a tenth of a short run.
+    # Importing numba makes many objects that stay, and sweeping them again and again is no use.
     gc.set_threshold(200_000)
     code, message = _outcome(command)
     if code and rank:
@@ -35,7 +35,7 @@ def run(command: Callable[[], object]) -> int:
         from pfdcmss.mpi.library import abort
 
         abort(mpi.COMM_WORLD, code)
-    gc.freeze()
+    gc.freeze()  # nor is a last sweep at exit
     return code
 
 
