@@ -8,7 +8,7 @@ from pfdcmss import Sketch, gpu
 from pfdcmss.devices import choose_device
 from pfdcmss.errors import OptionError, SetupError
 from tests.commands import ROOT, answer, python, run
-from tests.expected import assert_right, runs
+from tests.expected import COUNT, assert_right, runs
 from tests.gpu.emulator.double import modules
 from tests.gpu.emulator.machine import Machine
 
@@ -107,9 +107,23 @@ def test_the_double_has_no_name_that_cupy_lacks():
         assert list(missing(double, pytest.importorskip(name))) == []
 
 
-@pytest.mark.parametrize("number", [0, 1])
+@pytest.mark.parametrize("number", range(COUNT))
 def test_a_real_file_from_the_command_line(cupy, data, number):
     expected = runs(data)[number]
     how = {"program": EMULATED, "cwd": ROOT} if cupy.__version__ == "emulated" else {}
     options = [*expected["options"], "--device", "gpu"]
     assert_right(expected, answer("top", data / expected["file"], *options, **how))
+
+
+@pytest.mark.parametrize(
+    ("processors", "per_processor", "per_block"),
+    [(80, 96, 96), (108, 164, 163), (128, 100, 99), (132, 228, 227)],
+    ids=["V100", "A100", "RTX 4090", "H100"],
+)
+def test_the_self_check_passes_with_other_limits(new_machine, processors, per_processor, per_block):
+    new_machine.attributes = {
+        "MultiProcessorCount": processors,
+        "MaxSharedMemoryPerMultiprocessor": per_processor << 10,
+        "MaxSharedMemoryPerBlockOptin": per_block << 10,
+    }
+    assert choose_device("gpu") == "gpu:0"
