@@ -64,9 +64,7 @@ class GpuEngine:
             for chunk in channel.chunks(batch):
                 newest, mass = self._survey(chunk, batch)
                 at = max(newest, counters.newest)
-                law, width = law_of(self._parameters.decay), self._parameters.width
-                parts = self._kernels.absorb(chunk, law, at, self._salts, width)
-                counters = self._joined(counters, parts, at, mass)
+                counters = self._joined(counters, self._absorb(chunk, at), at, mass)
         self._host, self._counters = None, counters
 
     def merge(self, other: State) -> None:
@@ -107,6 +105,10 @@ class GpuEngine:
             raise SetupError(f"{self.name} refused a sound batch. Did it change while being read?")
         with np.errstate(over="ignore"):
             return float(newest.max()), float(mass.sum())
+
+    def _absorb(self, chunk: Batch, at: float) -> DeviceArray:
+        law = law_of(self._parameters.decay)
+        return self._kernels.absorb(chunk, law, at, self._salts, self._parameters.width)
 
     def _joined(self, ours: _Counters, others: DeviceArray, at: float, mass: float) -> _Counters:
         """Add sketches that are as of `at`, and whose total is at most `mass`."""
