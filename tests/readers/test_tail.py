@@ -184,7 +184,11 @@ def test_a_json_key_may_come_late(path, follow):
     assert (items(tail), tail.tally.skipped) == (["/a"], 1)
 
 
-@pytest.mark.parametrize("content", [gzip.compress(b"a\n"), b"PAR1\x15\x04", b'[{"a": 1},\n'])
+@pytest.mark.parametrize(
+    "content",
+    [gzip.compress(b"a\n"), b"PAR1\x15\x04", b'[{"a": 1},\n'],
+    ids=["gzip", "parquet", "array"],
+)
 def test_what_cannot_be_followed_is_sent_to_top(path, follow, content):
     append(path, content)
     with pytest.raises(DataError, match="pfdcmss top"):
