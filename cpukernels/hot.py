@@ -19,6 +19,7 @@ Slots = Annotated[NDArray[np.void], array(SLOT, out=True)]
 
 _U32, _U64 = np.uint32, np.uint64
 _SLOT_SHIFT = 4  # log2 of SLOT.itemsize
+_LINE = 8  # events to a cache line
 _SAFE = 2.5  # a slot whose sum is this many times the challenger's weight keeps its key
 
 # For each outcome of `add_to_slots`: the lanes that missed, as 16-bit numbers, and their bytes.
@@ -42,18 +43,19 @@ def sift(
     for i in range(n):
         places[i] = _place(keys[i]) & mask
     end, indexes = _U64(0), _U64(0)
-    for group in range(n // LANES):
-        i = group * LANES
+    for line in range(n // _LINE):
         # The next block comes in from memory while this loop is busy with the cache.
-        prefetch(keys, (n + i) * 8)
-        prefetch(times, (n + i) * 8)
-        four = places[_U64(i)], places[_U64(i + 1)], places[_U64(i + 2)], places[_U64(i + 3)]
-        held = add_to_slots(slots, four[0], four[1], four[2], four[3], keys, weights, i)
-        write_64(misses, end, _MISSED[held] + indexes)
-        end += _MISSED_BYTES[held]
-        indexes += _NEXT_FOUR
+        prefetch(keys, (n + line * _LINE) * 8)
+        prefetch(times, (n + line * _LINE) * 8)
+        for group in range(_LINE // LANES):
+            i = line * _LINE + group * LANES
+            four = places[_U64(i)], places[_U64(i + 1)], places[_U64(i + 2)], places[_U64(i + 3)]
+            held = add_to_slots(slots, four[0], four[1], four[2], four[3], keys, weights, i)
+            write_64(misses, end, _MISSED[held] + indexes)
+            end += _MISSED_BYTES[held]
+            indexes += _NEXT_FOUR
     count = np.int64(end >> _U64(1))
-    for i in range(n - n % LANES, n):
+    for i in range(n - n % _LINE, n):
         misses[count] = i
         count += 1
     return int(count)

@@ -51,6 +51,12 @@ def address_of(builder: Any, address: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(address, [offset]), kind.as_pointer())
 
 
+@operation(types.uint64, None)
+def start_of(builder: Any, data: Any) -> Any:
+    """The address of an array's first byte."""
+    return builder.ptrtoint(data, I64)
+
+
 @operation(types.uint64, types.float64)
 def bits_of(builder: Any, value: Any) -> Any:
     return builder.bitcast(value, I64)

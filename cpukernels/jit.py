@@ -17,6 +17,7 @@ from typing import Annotated, Any, ParamSpec, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
 from cpukernels.cache import folder_for, locked
@@ -30,6 +31,12 @@ log = logging.getLogger("pfdcmss.compile")
 def array(dtype: Any, ndim: int = 1, *, out: bool = False) -> Any:
     """numba's type of a contiguous array, which is read-only unless `out`."""
     return numba.types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C", readonly=not out)
+
+
+def has_feature(name: str) -> bool:
+    """Whether the CPU that numba compiles for has an LLVM feature, such as "avx2"."""
+    chosen = numba.config.CPU_FEATURES
+    return f"+{name}" in (get_host_cpu_features() if chosen is None else chosen).split(",")
 
 
 Bytes = Annotated[NDArray[np.uint8], array(np.uint8)]

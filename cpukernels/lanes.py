@@ -9,11 +9,11 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from cpukernels.intrinsics import F64, I32, I64, address_of, operation
+from cpukernels.intrinsics import F64, I8, I32, I64, address_of, operation
 
 LANES = 4
 _PAIR = ir.VectorType(F64, 2)
-_OFFSETS = (types.uint64,) * LANES
+_FOUR = (types.uint64,) * LANES
 
 
 def _vector(builder: Any, values: list[Any]) -> Any:
@@ -27,9 +27,9 @@ def _shuffle(builder: Any, a: Any, b: Any, *lanes: int) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(I32, len(lanes))(list(lanes)))
 
 
-@operation(types.void, None, *_OFFSETS, types.uint64, types.float64)
-def add_to_cells(builder: Any, cells: Any, *arguments: Any) -> None:
-    """SpaceSavingUpdate of one event on four cells, given by byte offset. For each cell:
+@operation(types.void, *_FOUR, types.uint64, types.float64)
+def add_to_cells(builder: Any, *arguments: Any) -> None:
+    """SpaceSavingUpdate of one event on four cells, given by address. For each cell:
 
         major, minor = (major + weight, minor) if key == leader else (major, minor + weight)
         if minor > major:
@@ -37,9 +37,10 @@ def add_to_cells(builder: Any, cells: Any, *arguments: Any) -> None:
 
     A cell given twice is updated once.
     """
-    *offsets, key, weight = arguments
-    leader_at = [address_of(builder, cells, offset, I64) for offset in offsets]
-    counters_at = [address_of(builder, cells, builder.add(o, I64(8)), _PAIR) for o in offsets]
+    *addresses, key, weight = arguments
+    cells = [builder.inttoptr(address, I8.as_pointer()) for address in addresses]
+    leader_at = [address_of(builder, cell, 0, I64) for cell in cells]
+    counters_at = [address_of(builder, cell, 8, _PAIR) for cell in cells]
 
     leader = _vector(builder, [builder.load(at) for at in leader_at])
     pairs = [builder.load(at, align=8) for at in counters_at]
@@ -56,13 +57,15 @@ def add_to_cells(builder: Any, cells: Any, *arguments: Any) -> None:
     major = builder.select(overtaken, rival, held)
     minor = builder.select(builder.fcmp_ordered("<", rival, held), rival, held)
 
+    even, odd = (_shuffle(builder, major, minor, i, i + 4, i + 2, i + 6) for i in (0, 1))
     for lane in range(LANES):
         builder.store(builder.extract_element(leader, I32(lane)), leader_at[lane])
-        pair = _shuffle(builder, major, minor, lane, lane + LANES)
+        both = odd if lane % 2 else even
+        pair = _shuffle(builder, both, both, lane & 2, (lane & 2) + 1)
         builder.store(pair, counters_at[lane], align=8)
 
 
-@operation(types.uint64, None, *_OFFSETS, None, None, types.uint64)
+@operation(types.uint64, None, *_FOUR, None, None, types.uint64)
 def add_to_slots(builder: Any, slots: Any, *arguments: Any) -> Any:
     """Offer four events, from index `first` on, each to the (key, sum) slot at a byte offset.
 

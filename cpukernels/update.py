@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from cpukernels.cells import CellsOut
 from cpukernels.decay import Law, doublings, fade
-from cpukernels.hashing import column, mix
 from cpukernels.hot import MOST_SLOTS, SLOT, Slots, challenge, drain, sift
 from cpukernels.intrinsics import larger, loose_sum, smaller
 from cpukernels.jit import Floats, FloatsOut, Keys, KeysOut, array, kernel, loop, stage
-from cpukernels.lanes import LANES, add_to_cells
-from cpukernels.layout import CELL, POLYNOMIAL
+from cpukernels.lanes import LANES
+from cpukernels.layout import POLYNOMIAL
+from cpukernels.rows import ADDRESSES, absorb
 
 BLOCK = 1024
 SIFT_FROM = 8 * BLOCK  # a shorter batch would not repay the table
@@ -24,8 +24,7 @@ SIFT_FROM = 8 * BLOCK  # a shorter batch would not repay the table
 Places = Annotated[NDArray[np.uint32], array(np.uint32, out=True)]
 Misses = Annotated[NDArray[np.uint16], array(np.uint16, out=True)]
 
-_CELL_BYTES = np.uint64(CELL.itemsize)
-_ROUND = 1024 * BLOCK  # the table is drained this often, so that it follows a drifting stream
+_ROUND = 2048 * BLOCK  # the table is drained this often, so that it follows a drifting stream
 _REST = 63  # blocks that bypass the table after one that mostly missed it
 
 
@@ -40,6 +39,7 @@ def scratch_for(events: int) -> tuple[Any, ...]:
         np.empty(room, np.uint64),
         np.empty(room),
         np.empty(room, np.uint32),
+        np.empty(ADDRESSES, np.uint64),
     )
 
 
@@ -61,6 +61,7 @@ def process(
     cold_keys: KeysOut,
     cold_weights: FloatsOut,
     places: Places,
+    addresses: KeysOut,
 ) -> tuple[float, float, float]:
     """Add events to `cells`, whose weights are as of `reference` (-inf while they are empty).
 
@@ -98,15 +99,15 @@ def process(
             for i in range(cold):
                 cold_keys[i], cold_weights[i] = block_keys[misses[i]], faded[misses[i]]
             # Challenges are frequent while the table fills, and rare once it has.
-            challenge(slots, cold_keys[:cold], cold_weights, min(2 + 2 * start // len(slots), 32))
+            challenge(slots, cold_keys[:cold], cold_weights, min(2 + 2 * start // len(slots), 12))
             if 4 * cold > 3 * BLOCK and start >= 2 * len(slots):
                 resting = _REST
-        _absorb(cells, salts, cold_keys[:cold], cold_weights)
+        absorb(cells, salts, cold_keys[:cold], cold_weights, addresses)
 
         if stop == len(keys) or stop % _ROUND == 0:
             for at in range(0, len(slots), BLOCK):
                 cold = drain(slots[at : at + BLOCK], cold_keys, cold_weights)
-                _absorb(cells, salts, cold_keys[:cold], cold_weights)
+                absorb(cells, salts, cold_keys[:cold], cold_weights, addresses)
     return reference, newest, mass
 
 
@@ -134,30 +135,3 @@ def _rescale(cells: CellsOut, slots: Slots, factor: float) -> None:
             cells[row, col]["minor"] *= factor
     for i in range(len(slots)):
         slots[i]["sum"] *= factor
-
-
-@loop
-def _absorb(cells: CellsOut, salts: Keys, keys: Keys, weights: Floats) -> None:
-    """Add weighted keys to every row, four rows at a time. The last row fills spare lanes."""
-    depth, width = cells.shape
-    for top in range(0, depth, LANES):
-        rows = top, min(top + 1, depth - 1), min(top + 2, depth - 1), min(top + 3, depth - 1)
-        row_salts = salts[rows[0]], salts[rows[1]], salts[rows[2]], salts[rows[3]]
-        for i in range(len(keys)):
-            # Scalar hashing is nearly free here: it runs beside the vector work of the cells.
-            a, b, c, d = _locate(keys[i], rows, row_salts, width)
-            add_to_cells(cells, a, b, c, d, keys[i], weights[i])
-
-
-@stage
-def _locate(
-    key: np.uint64, rows: tuple[int, ...], salts: tuple[np.uint64, ...], width: int
-) -> tuple[np.uint64, ...]:
-    """The byte offsets of a key's cells in four rows."""
-    mixed = mix(key)
-    return (
-        (np.uint64(rows[0] * width) + column(mixed, salts[0], width)) * _CELL_BYTES,
-        (np.uint64(rows[1] * width) + column(mixed, salts[1], width)) * _CELL_BYTES,
-        (np.uint64(rows[2] * width) + column(mixed, salts[2], width)) * _CELL_BYTES,
-        (np.uint64(rows[3] * width) + column(mixed, salts[3], width)) * _CELL_BYTES,
-    )
