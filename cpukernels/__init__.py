@@ -1,1 +1,1 @@
-"""numba kernels: arrays in, arrays out. Importing a module of this package imports numba."""
+"""numba kernels: arrays in, arrays out."""

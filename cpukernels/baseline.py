@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from cpukernels.hashing import column, mix
 from cpukernels.intrinsics import bits_of
-from cpukernels.jit import Floats, Keys, array, kernel
+from cpukernels.jit import Array, Floats, Keys, kernel
 
 SUMMARY = np.dtype([("item_1", "u8"), ("item_2", "u8"), ("count_1", "f8"), ("count_2", "f8")])
-Summaries = Annotated[NDArray[np.void], array(SUMMARY, 2, out=True)]
+Summaries = Annotated[NDArray[np.void], Array(SUMMARY, 2, out=True)]
 
 
 @kernel

@@ -4,13 +4,10 @@ import contextlib
 import functools
 import hashlib
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-
-_SIBLING_IMPORT = re.compile(rb"^from cpukernels\.(\w+) import", re.MULTILINE)
 
 
 @functools.cache
@@ -36,25 +33,38 @@ def root() -> Path | None:
     return None
 
 
-def folder_for(source: str) -> Path | None:
-    """The cache folder of one source file.
+def file_for(kernel: str, target: str) -> Path | None:
+    """A kernel's file. Its name covers the target and every source file of this package."""
+    parent, key = root(), hashlib.sha256((_package_digest() + target).encode())
+    return parent / f"{kernel}-{key.hexdigest()[:24]}.code" if parent else None
 
-    numba notices a change to a kernel's own file only, so the folder's name covers the files that
-    it imports as well.
-    """
-    parent = root()
-    return parent / f"{Path(source).stem}-{_digest(Path(source))[:16]}" if parent else None
+
+def read(path: Path | None) -> bytes | None:
+    """None for a missing or damaged file, which costs time and not the run."""
+    try:
+        content = path.read_bytes() if path else b""
+    except OSError:
+        return None
+    checksum, code = content[:32], content[32:]
+    return code if hashlib.sha256(code).digest() == checksum else None
+
+
+def write(path: Path | None, code: bytes) -> None:
+    """A full disk is no error, and the checksum tells a file that is not whole."""
+    if path:
+        with contextlib.suppress(OSError):
+            path.write_bytes(hashlib.sha256(code).digest() + code)
 
 
 @contextlib.contextmanager
-def locked(folder: Path | None) -> Iterator[None]:
+def locked(path: Path | None) -> Iterator[None]:
     """Let one process compile while the others wait for its result, where locks work."""
     with contextlib.ExitStack() as stack:
-        if folder and sys.platform != "win32":
+        if path and sys.platform != "win32":
             import fcntl
 
             with contextlib.suppress(OSError):
-                fcntl.flock(stack.enter_context(open(folder / "lock", "w")), fcntl.LOCK_EX)
+                fcntl.flock(stack.enter_context(open(path, "ab")), fcntl.LOCK_EX)
         yield
 
 
@@ -68,7 +78,6 @@ def _usable(folder: Path) -> bool:
 
 
 @functools.cache
-def _digest(source: Path) -> str:
-    text = source.read_bytes()
-    imported = (Path(__file__).with_name(f"{n.decode()}.py") for n in _SIBLING_IMPORT.findall(text))
-    return hashlib.sha256(text + "".join(map(_digest, imported)).encode()).hexdigest()
+def _package_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

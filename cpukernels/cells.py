@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpukernels.hashing import column, mix
-from cpukernels.jit import FloatsOut, Keys, array, kernel
+from cpukernels.jit import Array, FloatsOut, Keys, kernel
 from cpukernels.layout import CELL
 
-Cells = Annotated[NDArray[np.void], array(CELL, 2)]
-CellsOut = Annotated[NDArray[np.void], array(CELL, 2, out=True)]
+Cells = Annotated[NDArray[np.void], Array(CELL, 2)]
+CellsOut = Annotated[NDArray[np.void], Array(CELL, 2, out=True)]
 
 
 @kernel

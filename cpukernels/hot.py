@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpukernels.intrinsics import prefetch, write_64
-from cpukernels.jit import Floats, FloatsOut, Keys, KeysOut, array, loop, stage
+from cpukernels.jit import Array, Floats, FloatsOut, Keys, KeysOut, loop, stage
 from cpukernels.lanes import LANES, add_to_slots
 
 SLOT = np.dtype([("key", "<u8"), ("sum", "<f8")])
 MOST_SLOTS = 1 << 14
-Slots = Annotated[NDArray[np.void], array(SLOT, out=True)]
+Slots = Annotated[NDArray[np.void], Array(SLOT, out=True)]
 
 _U32, _U64 = np.uint32, np.uint64
 _SLOT_SHIFT = 4  # log2 of SLOT.itemsize

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+
+from cpukernels.jit import Array, Operation
 
 F64, I64, I32, I8 = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(8)
 _FINITE = ("nnan", "ninf", "nsz")
@@ -15,34 +15,14 @@ _FINITE = ("nnan", "ninf", "nsz")
 def operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
     """Make an intrinsic of `emit(builder, *values)`.
 
-    A parameter of None is an array, and `emit` gets the address of its first byte.
+    For an `Array`, `emit` gets the address of its first byte, and for a `tuple` a list of integers.
     """
-
-    def define(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-            values = []
-            given = cgutils.unpack_tuple(builder, packed[0])
-            for value, has, wants in zip(given, signature.args[0], parameters, strict=True):
-                if wants is None:
-                    data = context.make_array(has)(context, builder, value).data
-                    values.append(builder.bitcast(data, I8.as_pointer()))
-                else:
-                    values.append(context.cast(builder, value, has, wants))
-            answer = emit(builder, *values)
-            return context.get_dummy_value() if result is types.void else answer
-
-        def typer(typing: Any, *args: Any) -> Any:
-            return result(types.StarArgTuple.from_types(args)), generate
-
-        typer.__name__ = emit.__name__
-        return intrinsic(typer)
-
-    return define
+    return lambda emit: Operation(emit, result, parameters)
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+    kind, module = ir.FunctionType(result, [value.type for value in values]), builder.module
+    return builder.call(module.globals.get(name) or ir.Function(module, kind, name), values)
 
 
 def address_of(builder: Any, address: Any, offset: Any, kind: Any) -> Any:
@@ -51,47 +31,47 @@ def address_of(builder: Any, address: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(address, [offset]), kind.as_pointer())
 
 
-@operation(types.uint64, None)
+@operation(np.uint64, Array)
 def start_of(builder: Any, data: Any) -> Any:
     """The address of an array's first byte."""
     return builder.ptrtoint(data, I64)
 
 
-@operation(types.uint64, types.float64)
+@operation(np.uint64, float)
 def bits_of(builder: Any, value: Any) -> Any:
     return builder.bitcast(value, I64)
 
 
-@operation(types.float64, types.uint64)
+@operation(float, np.uint64)
 def float_of(builder: Any, bits: Any) -> Any:
     return builder.bitcast(bits, F64)
 
 
-@operation(types.float64, types.float64, types.float64, types.float64)
+@operation(float, float, float, float)
 def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """`a * b + c`, in one instruction where the CPU has it."""
     return _call(builder, "llvm.fmuladd.f64", F64, a, b, c)
 
 
-@operation(types.float64, types.float64, types.float64)
+@operation(float, float, float)
 def loose_sum(builder: Any, a: Any, b: Any) -> Any:
     """`a + b`, which a loop may regroup in order to vectorise."""
     return builder.fadd(a, b, flags=("reassoc",))
 
 
-@operation(types.float64, types.float64, types.float64)
+@operation(float, float, float)
 def larger(builder: Any, a: Any, b: Any) -> Any:
     """A `max` that vectorises. The result means nothing unless both are finite."""
     return builder.select(builder.fcmp_ordered(">", a, b, flags=_FINITE), a, b, flags=_FINITE)
 
 
-@operation(types.float64, types.float64, types.float64)
+@operation(float, float, float)
 def smaller(builder: Any, a: Any, b: Any) -> Any:
     """A `min` that vectorises. The result means nothing unless both are finite."""
     return builder.select(builder.fcmp_ordered("<", a, b, flags=_FINITE), a, b, flags=_FINITE)
 
 
-@operation(types.uint64, types.uint64, types.uint64)
+@operation(np.uint64, np.uint64, np.uint64)
 def high_product(builder: Any, a: Any, b: Any) -> Any:
     """The upper half of the 128-bit product."""
     wide = ir.IntType(128)
@@ -99,25 +79,25 @@ def high_product(builder: Any, a: Any, b: Any) -> Any:
     return builder.trunc(builder.lshr(product, wide(64)), I64)
 
 
-@operation(types.uint64, None, types.int64)
+@operation(np.uint64, Array, int)
 def read_64(builder: Any, data: Any, offset: Any) -> Any:
     """Eight bytes from any byte offset."""
     return builder.load(address_of(builder, data, offset, I64), align=1)
 
 
-@operation(types.uint64, None, types.int64)
+@operation(np.uint64, Array, int)
 def read_32(builder: Any, data: Any, offset: Any) -> Any:
     """Four bytes from any byte offset."""
     return builder.zext(builder.load(address_of(builder, data, offset, I32), align=1), I64)
 
 
-@operation(types.void, None, types.int64, types.uint64)
+@operation(None, Array, int, np.uint64)
 def write_64(builder: Any, data: Any, offset: Any, value: Any) -> None:
     """Eight bytes to any byte offset."""
     builder.store(value, address_of(builder, data, offset, I64), align=1)
 
 
-@operation(types.void, None, types.int64)
+@operation(None, Array, int)
 def prefetch(builder: Any, data: Any, offset: Any) -> None:
     """Start to fetch the cache line at a byte offset. An offset past the end does no harm."""
     address = address_of(builder, data, offset, I8)

@@ -2,25 +2,25 @@
 
 A `@kernel` is called from Python. Its annotations are its one signature, so it is compiled once,
 whatever flags the caller's arrays have. A `@stage` or a `@loop` is called from kernels.
+
+The decorators only take note. numba is imported to compile a kernel that is not in the cache, and
+not otherwise: importing it takes longer than reading a few million rows.
 """
 
 import functools
 import inspect
 import logging
-import pickle
-import shutil
+import struct
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ParamSpec, TypeVar, cast
+from typing import Annotated, Any, NamedTuple, ParamSpec, TypeVar, cast, get_args
 
-import numba
 import numpy as np
-from numba.core import event
-from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
-from cpukernels.cache import folder_for, locked
+from cpukernels import cache, native
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -28,112 +28,127 @@ R = TypeVar("R")
 log = logging.getLogger("pfdcmss.compile")
 
 
-def array(dtype: Any, ndim: int = 1, *, out: bool = False) -> Any:
-    """numba's type of a contiguous array, which is read-only unless `out`."""
-    return numba.types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C", readonly=not out)
+class Array(NamedTuple):
+    """The type of a contiguous array, which is read-only unless `out`."""
+
+    dtype: Any
+    ndim: int = 1
+    out: bool = False
 
 
-def has_feature(name: str) -> bool:
-    """Whether the CPU that numba compiles for has an LLVM feature, such as "avx2"."""
-    chosen = numba.config.CPU_FEATURES
-    return f"+{name}" in (get_host_cpu_features() if chosen is None else chosen).split(",")
+Bytes = Annotated[NDArray[np.uint8], Array(np.uint8)]
+Floats = Annotated[NDArray[np.float64], Array(np.float64)]
+Ints = Annotated[NDArray[np.int64], Array(np.int64)]
+Keys = Annotated[NDArray[np.uint64], Array(np.uint64)]
+BytesOut = Annotated[NDArray[np.uint8], Array(np.uint8, out=True)]
+FloatsOut = Annotated[NDArray[np.float64], Array(np.float64, out=True)]
+IntsOut = Annotated[NDArray[np.int64], Array(np.int64, out=True)]
+KeysOut = Annotated[NDArray[np.uint64], Array(np.uint64, out=True)]
 
 
-Bytes = Annotated[NDArray[np.uint8], array(np.uint8)]
-Floats = Annotated[NDArray[np.float64], array(np.float64)]
-Ints = Annotated[NDArray[np.int64], array(np.int64)]
-Keys = Annotated[NDArray[np.uint64], array(np.uint64)]
-BytesOut = Annotated[NDArray[np.uint8], array(np.uint8, out=True)]
-FloatsOut = Annotated[NDArray[np.float64], array(np.float64, out=True)]
-IntsOut = Annotated[NDArray[np.int64], array(np.int64, out=True)]
-KeysOut = Annotated[NDArray[np.uint64], array(np.uint64, out=True)]
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A function for kernels to call."""
 
-_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, np.uint64: numba.uint64}
-# Kernels allocate nothing, so they go without numba's reference counts, which are atomic.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_NEWEST_TESTED = (0, 68)
-_compiling = threading.Lock()
+    function: Callable[..., Any]
+    inline: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """A function for kernels to call that is written in LLVM's terms. See `intrinsics`."""
+
+    emit: Callable[..., Any]
+    result: Any
+    parameters: tuple[Any, ...]
+
+
+# Arguments and results cross in 8-byte words, of these `struct` codes. An array is its `id`.
+_CODES = {int: "q", float: "d", np.uint64: "Q", bool: "?7x"}
+_CONTIGUOUS, _ALIGNED, _WRITEABLE = 0x001, 0x100, 0x400  # numpy's flags
+_loading = threading.Lock()
 
 
 def stage(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile a step that is inlined into the kernels that call it."""
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    return cast("Callable[P, R]", compiled)
+    """A step that is inlined into the kernels that call it."""
+    return cast("Callable[P, R]", Step(function, inline=True))
 
 
 def loop(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile a step that stays a function: it has the registers to itself, and compiles once."""
-    return cast("Callable[P, R]", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """A step that stays a function, and so has the registers to itself."""
+    return cast("Callable[P, R]", Step(function, inline=False))
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile on the first call, or load from the cache. It runs without the GIL."""
-    compiled: Any = None
+    ready: _Kernel | None = None
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        nonlocal compiled
-        if compiled is None:
-            with _compiling:
-                compiled = compiled or _compile(function)
-        return cast("R", compiled(*args, **kwargs))
+        nonlocal ready
+        if ready is None:
+            with _loading:
+                ready = ready or _Kernel(function)
+        return cast("R", ready.run(args, kwargs))
 
     return call
 
 
-def _compile(function: Callable[..., Any]) -> Any:
-    signature = tuple(
-        _SCALARS.get(parameter.annotation) or parameter.annotation.__metadata__[0]
-        for parameter in inspect.signature(function, eval_str=True).parameters.values()
-    )
-    folder = folder_for(function.__code__.co_filename)
-    with event.install_listener("numba:compile", _Notice()):
-        try:
-            dispatcher = _dispatcher(function, folder)
-            if not _recall(dispatcher, signature):
-                with locked(folder):
-                    dispatcher.compile(signature)
-        except (EOFError, pickle.UnpicklingError):  # A cut cache file costs time, not the run.
-            shutil.rmtree(folder or "", ignore_errors=True)
-            dispatcher = _dispatcher(function, folder)
-            dispatcher.compile(signature)
-        except OSError:  # Nor does a full disk.
-            dispatcher = _dispatcher(function, None)
-            dispatcher.compile(signature)
-    dispatcher.disable_compile()
-    return dispatcher
+def awaits_caching(function: Callable[..., Any]) -> bool:
+    """Whether there is a cache, and this kernel is not in it yet."""
+    path = _cache_file(function)
+    return path is not None and cache.read(path) is None
 
 
-def _recall(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
-    """Load a cached kernel without first setting up numba's compiler, which takes 0.3 s.
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        signature = inspect.signature(function, eval_str=True)
+        hints = [parameter.annotation for parameter in signature.parameters.values()]
+        kinds = [hint if hint in _CODES else hint.__metadata__[0] for hint in hints]
+        returned = signature.return_annotation
+        results = get_args(returned) or ([] if returned is None else [returned])
 
-    numba has no public way to, so releases newer than those tested go the long way round.
-    """
-    if numba.version_info.short > _NEWEST_TESTED or dispatcher.stats.cache_path is None:
-        return False
-    cached = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
-    if cached is not None:
-        dispatcher.add_overload(cached)
-    return cached is not None
+        self._name, self._names = function.__name__, list(signature.parameters)
+        self._arrays = [
+            (at, np.dtype(kind.dtype), kind.ndim, _CONTIGUOUS | _ALIGNED | _WRITEABLE * kind.out)
+            for at, kind in enumerate(kinds)
+            if isinstance(kind, Array)
+        ]
+        self._arguments, self._results = (
+            struct.Struct("=" + "".join(_CODES.get(kind, "Q") for kind in side))
+            for side in (kinds, results)
+        )
+        self._entry = _machine_code(function, kinds, list(results))
+
+    def run(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        words = [*args, *(kwargs[name] for name in self._names[len(args) :])]
+        for at, dtype, ndim, flags in self._arrays:
+            array = words[at]
+            fits = isinstance(array, np.ndarray) and array.dtype == dtype and array.ndim == ndim
+            if not fits or array.flags.num & flags != flags:
+                raise TypeError(f"{self._name} cannot take this array as `{self._names[at]}`.")
+            words[at] = id(array)
+        answer = self._results.unpack_from(self._entry(self._arguments.pack(*words)))
+        return answer if len(answer) > 1 else answer[0] if answer else None
 
 
-def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or before)
-    try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = before
+def _machine_code(function: Callable[..., Any], kinds: list[Any], results: list[Any]) -> Any:
+    path = _cache_file(function)
+    if entry := native.load(cache.read(path)):
+        return entry
+    _announce()
+    with cache.locked(path):
+        if entry := native.load(cache.read(path)):  # another process was compiling it
+            return entry
+        from cpukernels.compiler import compile_kernel
+
+        code = compile_kernel(function, kinds, results)
+        cache.write(path, code)
+    return native.load(code)
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the wait when a kernel is not in the cache."""
-
-    def on_start(self, _: object) -> None:
-        _announce()
-
-    def on_end(self, _: object) -> None:
-        pass
+def _cache_file(function: Callable[..., Any]) -> Path | None:
+    return cache.file_for(f"{function.__module__}.{function.__name__}", native.target())
 
 
 @functools.cache

@@ -6,14 +6,15 @@ branch-free, and LLVM narrows them to whatever registers the CPU has.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
 
 from cpukernels.intrinsics import F64, I8, I32, I64, address_of, operation
+from cpukernels.jit import Array
 
 LANES = 4
 _PAIR = ir.VectorType(F64, 2)
-_FOUR = (types.uint64,) * LANES
+_FOUR = (np.uint64,) * LANES
 
 
 def _vector(builder: Any, values: list[Any]) -> Any:
@@ -27,7 +28,7 @@ def _shuffle(builder: Any, a: Any, b: Any, *lanes: int) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(I32, len(lanes))(list(lanes)))
 
 
-@operation(types.void, *_FOUR, types.uint64, types.float64)
+@operation(None, *_FOUR, np.uint64, float)
 def add_to_cells(builder: Any, *arguments: Any) -> None:
     """SpaceSavingUpdate of one event on four cells, given by address. For each cell:
 
@@ -65,7 +66,7 @@ def add_to_cells(builder: Any, *arguments: Any) -> None:
         builder.store(pair, counters_at[lane], align=8)
 
 
-@operation(types.uint64, None, *_FOUR, None, None, types.uint64)
+@operation(np.uint64, Array, *_FOUR, Array, Array, np.uint64)
 def add_to_slots(builder: Any, slots: Any, *arguments: Any) -> Any:
     """Offer four events, from index `first` on, each to the (key, sum) slot at a byte offset.
 

@@ -1,4 +1,4 @@
-"""The layout of a sketch in memory. Unlike the kernels, this needs no numba."""
+"""The layout of a sketch in memory."""
 
 import numpy as np
 

@@ -5,9 +5,10 @@ import numpy as np
 from cpukernels.cells import CellsOut
 from cpukernels.hashing import column, mix
 from cpukernels.intrinsics import start_of
-from cpukernels.jit import Floats, Keys, KeysOut, has_feature, loop, stage
+from cpukernels.jit import Floats, Keys, KeysOut, loop, stage
 from cpukernels.lanes import LANES, add_to_cells
 from cpukernels.layout import CELL
+from cpukernels.native import has_feature
 
 _CELL_BYTES = np.uint64(CELL.itemsize)
 _RUN = 256  # keys that are hashed ahead: their addresses must not crowd the cache

@@ -7,15 +7,14 @@ table runs out, and returns the new `(at, row, line)`.
 
 from typing import Annotated, Any
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from cpukernels.jit import array, stage
+from cpukernels.intrinsics import I8, I32, I64, address_of, operation
+from cpukernels.jit import Array, stage
 
-Table = Annotated[NDArray[np.int64], array(np.int64, 2, out=True)]
+Table = Annotated[NDArray[np.int64], Array(np.int64, 2, out=True)]
 Text = NDArray[np.uint8]
 
 PADDING = 32
@@ -37,71 +36,50 @@ TAB, LF, CR, SPACE, QUOTE, NUMBER_SIGN, BACKSLASH = b'\t\n\r "#\\'
 PLUS, COMMA, MINUS, POINT, COLON, ZERO = b"+,-.:0"
 
 
-def _hits(context: Any, builder: Any, kind: Any, data: Any, at: Any, wanted: Any) -> Any:
+def _hits(builder: Any, data: Any, at: Any, wanted: list[Any]) -> Any:
     """LLVM code for a mask of which of the `PADDING` bytes from `at` are among the wanted."""
-    lanes = ir.VectorType(ir.IntType(8), PADDING)
-    pointer = builder.gep(context.make_array(kind)(context, builder, data).data, [at])
-    loaded = builder.load(builder.bitcast(pointer, lanes.as_pointer()), align=1)
+    lanes = ir.VectorType(I8, PADDING)
+    loaded = builder.load(address_of(builder, data, at, lanes), align=1)
     hits = ir.VectorType(ir.IntType(1), PADDING)(None)
-    for index in range(len(wanted.type)):
-        code = builder.trunc(builder.extract_value(wanted, index), ir.IntType(8))
-        first = builder.insert_element(lanes(None), code, ir.IntType(32)(0))
-        spread = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), PADDING)(None))
+    for code in wanted:
+        first = builder.insert_element(lanes(None), builder.trunc(code, I8), I32(0))
+        spread = builder.shuffle_vector(first, first, ir.VectorType(I32, PADDING)(None))
         hits = builder.or_(hits, builder.icmp_unsigned("==", loaded, spread))
     return builder.bitcast(hits, ir.IntType(PADDING))
 
 
-def _marks(_: Any, data: Any, at: Any, wanted: Any) -> Any:
+@operation(int, Array, int, tuple)
+def marks(builder: Any, data: Any, at: Any, wanted: Any) -> Any:
     """`marks(data, at, (a, b))`: bit `i` is set if `data[at + i]` is `a` or `b`, for 32 bytes."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.zext(_hits(context, builder, signature.args[0], *arguments), ir.IntType(64))
-
-    return numba.int64(data, numba.int64, numba.types.UniTuple(numba.int64, len(wanted))), build
+    return builder.zext(_hits(builder, data, at, wanted), I64)
 
 
-def _find(_: Any, data: Any, at: Any, end: Any, wanted: Any) -> Any:
+@operation(int, Array, int, int, tuple)
+def find(builder: Any, data: Any, at: Any, end: Any, wanted: Any) -> Any:
     """`find(data, at, end, (a, b))`: where the first `a` or `b` is in `data[at:end]`, or `end`."""
+    entry = builder.block
+    search, done = builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(search)
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        text, start, stop, codes = arguments
-        entry = builder.block
-        search, done = builder.append_basic_block(), builder.append_basic_block()
-        builder.branch(search)
+    builder.position_at_end(search)
+    position = builder.phi(I64)
+    mask = _hits(builder, data, position, wanted)
+    following = builder.add(position, I64(PADDING))
+    position.add_incoming(at, entry)
+    position.add_incoming(following, search)
+    found = builder.icmp_unsigned("!=", mask, mask.type(0))
+    past = builder.icmp_signed(">=", following, end)
+    builder.cbranch(builder.or_(found, past), done, search)
 
-        builder.position_at_end(search)
-        position = builder.phi(start.type)
-        mask = _hits(context, builder, signature.args[0], text, position, codes)
-        following = builder.add(position, start.type(PADDING))
-        position.add_incoming(start, entry)
-        position.add_incoming(following, search)
-        found = builder.icmp_unsigned("!=", mask, mask.type(0))
-        past = builder.icmp_signed(">=", following, stop)
-        builder.cbranch(builder.or_(found, past), done, search)
-
-        builder.position_at_end(done)
-        step = builder.zext(builder.cttz(mask, ir.IntType(1)(0)), start.type)
-        result = builder.add(position, step)
-        return builder.select(builder.icmp_signed("<", result, stop), result, stop)
-
-    codes = numba.types.UniTuple(numba.int64, len(wanted))
-    return numba.int64(data, numba.int64, numba.int64, codes), build
+    builder.position_at_end(done)
+    result = builder.add(position, builder.zext(builder.cttz(mask, ir.IntType(1)(0)), I64))
+    return builder.select(builder.icmp_signed("<", result, end), result, end)
 
 
-def _word(_: Any, data: Any, at: Any) -> Any:
+@operation(int, Array, int)
+def word(builder: Any, data: Any, at: Any) -> Any:
     """`word(data, at)`: the eight bytes from `at` as one integer, for comparing."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        base = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        pointer = builder.gep(base, [arguments[1]])
-        return builder.load(builder.bitcast(pointer, ir.IntType(64).as_pointer()), align=1)
-
-    return numba.int64(data, numba.int64), build
-
-
-marks = intrinsic(_marks)
-find = intrinsic(_find)
-word = intrinsic(_word)
+    return builder.load(address_of(builder, data, at, I64), align=1)
 
 
 @stage

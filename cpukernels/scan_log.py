@@ -39,7 +39,7 @@ def _end_of_quoted(data: Text, at: int, stop: int) -> int:
         if byte(data, at) == BACKSLASH:
             at += 1
         elif at + 1 == stop or byte(data, at + 1) == SPACE:
-            return at
+            return int(at)
         at += 1
     return stop
 

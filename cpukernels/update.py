@@ -13,7 +13,7 @@ from cpukernels.cells import CellsOut
 from cpukernels.decay import Law, doublings, fade
 from cpukernels.hot import MOST_SLOTS, SLOT, Slots, challenge, drain, sift
 from cpukernels.intrinsics import larger, loose_sum, smaller
-from cpukernels.jit import Floats, FloatsOut, Keys, KeysOut, array, kernel, loop, stage
+from cpukernels.jit import Array, Floats, FloatsOut, Keys, KeysOut, kernel, loop, stage
 from cpukernels.lanes import LANES
 from cpukernels.layout import POLYNOMIAL
 from cpukernels.rows import ADDRESSES, absorb
@@ -21,8 +21,8 @@ from cpukernels.rows import ADDRESSES, absorb
 BLOCK = 1024
 SIFT_FROM = 8 * BLOCK  # a shorter batch would not repay the table
 
-Places = Annotated[NDArray[np.uint32], array(np.uint32, out=True)]
-Misses = Annotated[NDArray[np.uint16], array(np.uint16, out=True)]
+Places = Annotated[NDArray[np.uint32], Array(np.uint32, out=True)]
+Misses = Annotated[NDArray[np.uint16], Array(np.uint16, out=True)]
 
 _ROUND = 2048 * BLOCK  # the table is drained this often, so that it follows a drifting stream
 _REST = 63  # blocks that bypass the table after one that mostly missed it

@@ -38,7 +38,7 @@ def unwrap(values: Any, what: str) -> Any:
         raise TypeError(f"{what} must be in order, which a {type(values).__name__} is not.")
     if getattr(values, "ndim", 1) != 1 or hasattr(values, "columns"):
         raise DataError(f"{what} must be one column, not of shape {np.shape(values)}.")
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+    if hasattr(values, "recordmask") and np.ma.is_masked(values):
         raise DataError(f"{what} has masked values. Drop those events first.")
     if isinstance(getattr(values, "dtype", None), np.dtype):
         return np.asarray(values)

@@ -250,9 +250,10 @@ main()
 
 def test_commands_import_only_what_they_need(shop):
     assert not {"numpy", "numba", "pyarrow", "rich"} & imported_by("top", "--help")
+    imported_by("top", shop, "--item", "page")  # may have to compile
     modules = imported_by("top", shop, "--item", "page")
-    assert "numba" in modules
-    assert not {"mpi4py", "cupy", "matplotlib", "pandas"} & modules
+    assert "cpukernels.update" in modules
+    assert not {"numba", "pyarrow", "mpi4py", "cupy", "matplotlib", "pandas"} & modules
 
 
 def test_the_first_run_says_why_it_waits_and_any_cache_will_do(tmp_path):
@@ -262,7 +263,7 @@ def test_the_first_run_says_why_it_waits_and_any_cache_will_do(tmp_path):
     arguments = ["query", os.path.join(os.path.dirname(__file__), "golden", "v1.sketch"), "--top=1"]
     first, second = run(*arguments, env=env), run(*arguments, env=env)
     assert ("Compiling" in first.stderr, second.stderr) == (True, "")
-    for file in tmp_path.rglob("*.nbc"):
+    for file in tmp_path.rglob("*.code"):
         file.write_bytes(file.read_bytes()[:100])
     third, fourth = run(*arguments, env=env), run(*arguments, env=env)
     assert ("Compiling" in third.stderr, fourth.stderr) == (True, "")

@@ -23,7 +23,7 @@ def run(command: Callable[[], object]) -> int:
     launched = launch()
     rank = launched.rank if launched else 0
     _set_up_streams(rank)
-    # Importing numba makes many objects that stay, and sweeping them again and again is no use.
+    # Imports make many objects that stay, and sweeping them again and again is no use.
     gc.set_threshold(200_000)
     code, message = _outcome(command)
     if code and rank:

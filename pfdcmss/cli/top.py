@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from pfdcmss.cli import options
+from pfdcmss.cli import options, warm_up
 from pfdcmss.cli.process import log
 from pfdcmss.cli.progress import progress_bar
 from pfdcmss.cli.targets import check_save
@@ -58,6 +58,8 @@ def top(
         if not files and sys.stdin and sys.stdin.isatty():
             raise OptionError("Name a file, or pipe events in. `pfdcmss top --help` has examples.")
         check_save(save)
+        if team.size == 1 and threads > 1:
+            warm_up.start_if_cold()
         plan = readers.plan(files or ["-"], reading)
         if plan.counts_events:
             fading.require_count()
