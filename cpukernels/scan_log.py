@@ -23,10 +23,12 @@ from cpukernels.scan_bytes import (
     is_blank,
     is_digit,
     next_line,
+    word,
 )
 
 HOST, TIME, METHOD, URL, PATH, STATUS, SIZE, REFERRER, AGENT = range(9)
 _OPEN, _CLOSE, _QUERY, _SLASH, _H, _T, _P = b"[]?/HTP"
+_USUAL_PROTOCOL = int.from_bytes(b" HTTP/1.", "little")
 
 
 @loop
@@ -47,7 +49,8 @@ def _end_of_quoted(data: Text, at: int, stop: int) -> int:
 @stage
 def _end_of_url(data: Text, url: int, stop: int) -> int:
     """A URL may hold spaces, and the protocol after it may be missing."""
-    last = stop
+    # Most end in the likes of " HTTP/1.1".
+    last = stop - 8 if stop - url > 8 and word(data, stop - 9) == _USUAL_PROTOCOL else stop
     while last > url and byte(data, last - 1) != SPACE:
         last -= 1
     if (

@@ -55,9 +55,11 @@ def _unsigned(value: np.uint64, salt: np.uint64) -> np.uint64:
 @stage
 def _integer(data: Bytes, start: int, end: int, salt: np.uint64) -> tuple[bool, np.uint64]:
     """Only the way Python prints an integer counts: not `042`, `+1` or `-0`."""
-    if not 0 < end - start <= 20:
+    # The first byte settles it for most text, and predictably, as its length would not.
+    lead = data[_U64(start)] if start < end else np.uint8(0)
+    negative = lead == _MINUS
+    if not (negative or _ZERO <= lead <= _ZERO + 9):
         return False, _U64(0)
-    negative = data[_U64(start)] == _MINUS
     first = start + negative
     if first == end or (data[_U64(first)] == _ZERO and end - start > 1):
         return False, _U64(0)

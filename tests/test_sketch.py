@@ -301,7 +301,7 @@ print([peaks[39], peaks[-1]])
 def test_heavy_modules_load_only_when_needed():
     source = """
 import sys, pfdcmss, pfdcmss.mpi
-print("numba" in sys.modules)
+print("llvmlite" in sys.modules)
 sketch = pfdcmss.Sketch(); sketch.update(["a"]); sketch.top()
 print({"pyarrow", "mpi4py", "cupy", "matplotlib", "pandas", "typer"} & set(sys.modules))
 """

@@ -26,7 +26,7 @@ def bench(
         int | None,
         options.option("N", "In each case. Default: 10 million in memory, 30 million in files."),
     ] = None,
-    rounds: Annotated[int, options.option("N", "The best of so many counts. Default: 3.")] = 3,
+    rounds: Annotated[int, options.option("N", "On the CPU, the best of N. Default: 3.")] = 3,
     device: Annotated[
         str, options.option("NAME", "gpu or gpu:N measures the GPU instead.")
     ] = "cpu",
@@ -63,8 +63,12 @@ def bench(
         raise OptionError("Only `bench update` runs on a GPU.")
     chosen = ["reduce"] if team.size > 1 else ["update"] if device != "cpu" else suites or SUITES
 
-    if output == "table":
+    if output == "table" and device == "cpu":
         print(f"{cpu_name()}, {team.cores} cores, best of {rounds}", flush=True)
+    elif output == "table":
+        from pfdcmss.lab.gpu_bench import REPEATS
+
+        print(f"{device}, timed by CUDA events, median of {REPEATS}", flush=True)
     every = []
     for suite in chosen:
         rows = list(_measure(suite, effort, team, device))
