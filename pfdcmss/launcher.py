@@ -1,6 +1,7 @@
 """What an MPI launcher says of this process. Reading it does not start MPI."""
 
 import os
+import sys
 from typing import NamedTuple
 
 # The variables that hold the job's size and this process's rank, most specific first.
@@ -27,6 +28,11 @@ def launch() -> Launch | None:
         if size.isdecimal() and rank.isdecimal():
             return Launch(int(rank), int(size), variable) if int(size) > 1 else None
     return None
+
+
+def prints_to_terminal() -> bool:
+    """Open MPI's launcher gives each rank a terminal, whether or not its own output is one."""
+    return sys.stdout.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ
 
 
 def is_first() -> bool:

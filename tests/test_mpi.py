@@ -155,6 +155,15 @@ def test_a_launcher_that_does_not_match_the_library_is_explained():
     assert weights(answer("top", env=env | {"PFDCMSS_MPI": "0"}, input="a1\n")) == {"a1": 1}
 
 
+def test_mpich_under_open_mpis_launcher_is_explained_before_it_gives_up():
+    if "MPICH" not in run("doctor").stdout:
+        pytest.skip("the MPI library is not MPICH")
+    env = {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0", "PMIX_RANK": "0"}
+    done = run("top", env=env, input="a1\n")
+    assert (done.returncode != 0, done.stdout) == (True, "")
+    assert "speaks PMIx" in done.stderr
+
+
 def test_mpi_is_needed_only_under_a_launcher():
     env = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
     assert weights(answer("top", env=env, input="a1\n")) == {"a1": 1}

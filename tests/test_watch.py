@@ -314,6 +314,15 @@ def test_a_terminal_gets_the_live_view():
     assert (process.returncode, b"rows/s" in screen, b"\x1b[?25h" in screen) == (0, True, True)
 
 
+def test_the_terminal_that_open_mpi_makes_up_gets_json():
+    ours, theirs = pty.openpty()
+    env = os.environ | {"OMPI_COMM_WORLD_SIZE": "1", "OMPI_COMM_WORLD_RANK": "0"}
+    subprocess.run(command("watch"), input=b"a1\n", stdout=theirs, env=env, check=True)
+    os.close(theirs)
+    with open(ours, "rb", 0) as screen:
+        assert json.loads(screen.read(9999))["rows"] == 1
+
+
 @pytest.mark.parametrize("width", [30, 60, 120])
 def test_the_live_view_fits_and_shows_movement(width):
     sketch, view = Sketch(), LiveView(0)

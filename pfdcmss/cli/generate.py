@@ -10,7 +10,7 @@ from pfdcmss.cli.options import duration, instant, option
 from pfdcmss.cli.progress import progress_bar
 from pfdcmss.cli.targets import check_target
 from pfdcmss.errors import OptionError
-from pfdcmss.launcher import is_first
+from pfdcmss.launcher import is_first, prints_to_terminal
 
 
 def generate(
@@ -53,7 +53,7 @@ def generate(
     if form not in FORMATS and (format or form in ("bz2", "xz", "zst", "zip", "json", "npy")):
         raise OptionError(f"{form!r} cannot be written. Choose from {', '.join(FORMATS)}, and .gz.")
     form = form if form in FORMATS else "csv"
-    if form == "parquet" and file == "-" and sys.stdout.isatty():
+    if form == "parquet" and file == "-" and prints_to_terminal():
         raise OptionError("Parquet is not for a terminal. Name a file.")
     recipe = Recipe(
         whole("--events", events, 0, 2**53),

@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from pfdcmss.cli import output
 from pfdcmss.cli.options import Output, Question
 from pfdcmss.cli.process import log
 from pfdcmss.cli.report import NOTHING_FADES, Report
+from pfdcmss.launcher import prints_to_terminal
 from pfdcmss.mpi.sites import Exchange
 from pfdcmss.mpi.team import Team
 from pfdcmss.online import Follower, Status
@@ -47,8 +47,8 @@ class Reporter:
 
     @contextlib.contextmanager
     def display(self) -> Iterator[Show]:
-        form = self.question.output or (Output.table if sys.stdout.isatty() else Output.json)
-        if form == Output.table and sys.stdout.isatty():
+        form = self.question.output or (Output.table if prints_to_terminal() else Output.json)
+        if form == Output.table and prints_to_terminal():
             from pfdcmss.cli.live import LiveView
 
             with LiveView(self.rows) as view:

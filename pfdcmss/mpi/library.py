@@ -1,12 +1,18 @@
 """The MPI library: loading it, asking what it can do, and waiting on it without spinning."""
 
 import ctypes
+import logging
 import os
 import time
 from collections.abc import Callable
 from typing import Any
 
 from pfdcmss.errors import SetupError
+
+MATCHING = (
+    "Use that library's own mpiexec, or srun with the right --mpi, or point MPI4PY_LIBMPI at the "
+    "launcher's library."
+)
 
 
 def load() -> Any:
@@ -19,6 +25,26 @@ def load() -> Any:
             "or install this package with its `mpi` extra."
         ) from None
     return MPI
+
+
+def start() -> Any:
+    """Start MPI under a launcher, and return the world.
+
+    MPICH ends the process if it cannot speak the launcher's PMIx, so the cure is told before.
+    """
+    import mpi4py
+
+    mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    mpi = load()
+    if not mpi.Is_initialized():
+        is_mpich = mpi.get_vendor()[0] == "MPICH"
+        if "PMIX_RANK" in os.environ and is_mpich and "pmix" not in mpi.Get_library_version():
+            logging.getLogger("pfdcmss").warning(
+                f"The launcher speaks PMIx, as Open MPI's does, but the MPI library is {name()}. "
+                f"If MPI now fails to start, they do not match. {MATCHING}"
+            )
+        mpi.Init_thread()
+    return mpi.COMM_WORLD
 
 
 def name() -> str:

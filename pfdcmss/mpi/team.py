@@ -27,13 +27,12 @@ class Team:
         launched = launch()
         if launched is None:
             return cls()
-        world = library.load().COMM_WORLD
+        world = library.start()
         if world.size != launched.size:
             raise SetupError(
                 f"The launcher started {launched.size} ranks ({launched.variable}), but the MPI "
-                f"library, {library.name()}, sees {world.size}: they do not match. Use that "
-                "library's own mpiexec, or srun with the right --mpi, or point MPI4PY_LIBMPI at "
-                "the launcher's library. PFDCMSS_MPI=0 makes each process run alone."
+                f"library, {library.name()}, sees {world.size}: they do not match. "
+                f"{library.MATCHING} PFDCMSS_MPI=0 makes each process run alone."
             )
         return cls(world)
 
