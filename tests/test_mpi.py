@@ -193,7 +193,7 @@ from pfdcmss.mpi import library, reduction
 library.cuda_aware = lambda: True
 union, reduce_cells = reduction._union, reduction._reduce_cells
 def tell(text):
-    sys.__stderr__.write(f"<{text}>")
+    sys.__stderr__.write(f"<{text}>\\n")
 reduction._union = lambda sketch, *a, **k: tell(sketch.device) or union(sketch, *a, **k)
 reduction._reduce_cells = lambda cells, *a: (
     tell(hasattr(cells, "__cuda_array_interface__")) or reduce_cells(cells, *a)
