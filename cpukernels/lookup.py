@@ -4,7 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpukernels.hashing import GOLDEN, HALF, mix
-from cpukernels.jit import IntsOut, Keys, kernel, stage
+from cpukernels.jit import BytesOut, IntsOut, Keys, kernel, stage
+
+_SCREEN_SHIFT = np.uint64(42)
+_STUCK = 255  # a count that has filled its byte never comes down
 
 
 def table_for(wanted: int) -> NDArray[np.int64]:
@@ -13,19 +16,32 @@ def table_for(wanted: int) -> NDArray[np.int64]:
     return np.full(1 << max(room, 2048).bit_length(), -1, np.int64)
 
 
-@kernel
-def first_places(wanted: Keys, keys: Keys, table: IntsOut, out: IntsOut) -> None:
+def first_places(wanted: Keys, keys: Keys) -> NDArray[np.int64]:
     """Where each wanted key first occurs in `keys`, or -1. A key may be wanted twice."""
-    missing = _fill(table, wanted)
+    out = np.full(len(wanted), -1, np.int64)
+    screen = np.zeros(1 << min(32 * len(wanted), 1 << 21).bit_length(), np.uint8)
+    _first_places(wanted, keys, table_for(len(wanted)), screen, out)
+    return out
+
+
+@kernel
+def _first_places(wanted: Keys, keys: Keys, table: IntsOut, screen: BytesOut, out: IntsOut) -> None:
+    """`screen` counts the keys still missing at each hash, so nearly all keys pass one branch."""
+    missing, mask = _fill(table, wanted), np.uint64(len(screen) - 1)
     for j in range(len(wanted)):
-        out[j] = -1
+        at = (wanted[j] * GOLDEN >> _SCREEN_SHIFT) & mask
+        if table[_probe(table, wanted, wanted[j])] == j and screen[at] < _STUCK:
+            screen[at] += 1
     for i in range(len(keys)):
-        if not missing:
-            break
-        found = table[_probe(table, wanted, keys[i])]
-        if found >= 0 and out[found] < 0:
-            out[found] = i
-            missing -= 1
+        at = (keys[i] * GOLDEN >> _SCREEN_SHIFT) & mask
+        if screen[at]:
+            found = table[_probe(table, wanted, keys[i])]
+            if found >= 0 and out[found] < 0:
+                out[found] = i
+                screen[at] -= screen[at] < _STUCK
+                missing -= 1
+                if not missing:
+                    break
     for j in range(len(wanted)):
         out[j] = out[table[_probe(table, wanted, wanted[j])]]
 

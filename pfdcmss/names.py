@@ -66,14 +66,13 @@ class Names:
 
     def learn(self, cells: NDArray[np.void], source: Source) -> None:
         """Name the new leaders after a batch. Only a key of that batch can have taken a cell."""
-        from cpukernels.lookup import first_places, table_for
+        from cpukernels.lookup import first_places
 
         flat = cells.reshape(-1)
         unnamed = np.flatnonzero(~self.current(cells) & (flat["major"] > 0))
         if not len(unnamed):
             return
-        wanted, places = flat["leader"][unnamed], np.empty(len(unnamed), np.int64)
-        first_places(wanted, source.keys, table_for(len(wanted)), places)
+        places = first_places(flat["leader"][unnamed], source.keys)
         found = places >= 0
         self._add(cells, unnamed[found], *source.spell(places[found]))
 

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from cpukernels.lookup import first_places
 from pfdcmss import Exponential, Polynomial, Sketch
 from tests.contract import DECAYS, EPOCH, Contract, assert_right, stream
 from tests.paper import PaperSketch, exact
@@ -123,6 +124,13 @@ def test_an_empty_cell_never_wins_a_tie():
     tied.update(["a", "b"])
     empty.merge(tied)
     assert [hit.item for hit in empty.top()] == ["a"]
+
+
+def test_wanted_keys_are_found_however_many_share_a_hash():
+    crowd = [i * pow(0x9E3779B97F4A7C15, -1, 2**64) % 2**64 for i in range(600)]
+    keys = np.array(crowd[511::-1] * 2, np.uint64)
+    found = first_places(np.array([*crowd[:512], crowd[3], crowd[599]], np.uint64), keys)
+    assert found.tolist() == [*range(511, -1, -1), 508, -1]
 
 
 def test_the_kernels_are_right_on_a_cpu_with_no_vector_extensions(tmp_path):
