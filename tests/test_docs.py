@@ -39,7 +39,11 @@ def test_the_readmes_commands_run_and_print_what_it_shows(tmp_path):
 
 @pytest.mark.parametrize(
     ("page", "ranks", "words"),
-    [("README.md", None, "/cart"), ("docs/python.md", None, "/new"), ("docs/clusters.md", 2, "every")],
+    [
+        ("README.md", None, "/cart"),
+        ("docs/python.md", None, "/new"),
+        ("docs/clusters.md", 2, "every"),
+    ],
 )
 def test_python_examples_run(tmp_path, page, ranks, words):
     (source,) = blocks(page, "python")
