@@ -21,8 +21,8 @@ def _series_of_exp2(terms: int) -> tuple[float, ...]:
 
 
 _EXP2 = _series_of_exp2(13)  # within 2e-16 of 2**x for |x| <= 1/2
-_EXP2_NEAR = _series_of_exp2(7)  # and this for |x| <= _NEAR
-_NEAR = 1 / 40
+_EXP2_NEAR, _NEAR = _series_of_exp2(7), 1 / 40  # and these for |x| up to their limit
+_EXP2_NEAREST, _NEAREST = _series_of_exp2(4), 1 / 3000
 _LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in reversed(range(10)))  # atanh's series
 _ROUNDER = 2.0**52 + 1023  # adding it leaves the nearest integer, biased, in the low bits
 _MANTISSA = np.uint64(52)
@@ -50,8 +50,12 @@ def fade(
         # A block of a busy stream spans little time, so a short series around its middle will do.
         middle = oldest + (newest - oldest) / 2
         scale = 2.0 ** doublings(law, middle, reference)
-        for i in range(len(times)):
-            out[i] = scale * _horner((times[i] - middle) * law.rate, _EXP2_NEAR)
+        if (newest - oldest) * law.rate <= 2 * _NEAREST:
+            for i in range(len(times)):
+                out[i] = scale * _horner((times[i] - middle) * law.rate, _EXP2_NEAREST)
+        else:
+            for i in range(len(times)):
+                out[i] = scale * _horner((times[i] - middle) * law.rate, _EXP2_NEAR)
         return
     if law.kind == EXPONENTIAL:
         for i in range(len(times)):

@@ -42,7 +42,7 @@ def sift(
     n, mask = len(keys), _U32((len(slots) - 1) << _SLOT_SHIFT)
     for i in range(n):
         places[i] = _place(keys[i]) & mask
-    end, indexes = _U64(0), _U64(0)
+    outcomes = places  # each goes where its places have been read
     for line in range(n // _LINE):
         # The next block comes in from memory while this loop is busy with the cache.
         prefetch(keys, (n + line * _LINE) * 8)
@@ -51,19 +51,31 @@ def sift(
             i = line * _LINE + group * LANES
             four = places[_U64(i)], places[_U64(i + 1)], places[_U64(i + 2)], places[_U64(i + 3)]
             held = add_to_slots(slots, four[0], four[1], four[2], four[3], keys, weights, i)
-            write_64(misses, end, _MISSED[held] + indexes)
-            end += _MISSED_BYTES[held]
-            indexes += _NEXT_FOUR
+            outcomes[_U64(i) // _U64(LANES)] = held
+    return _list_misses(outcomes[: n // _LINE * _LINE // LANES], n, misses)
+
+
+@stage
+def _list_misses(outcomes: NDArray[np.uint32], events: int, misses: NDArray[np.uint16]) -> int:
+    """A pass of its own, as a store whose address waits for the table would hold up later loads."""
+    end, indexes = _U64(0), _U64(0)
+    for i in range(len(outcomes)):
+        held = outcomes[i]
+        write_64(misses, end, _MISSED[held] + indexes)
+        end += _MISSED_BYTES[held]
+        indexes += _NEXT_FOUR
     count = np.int64(end >> _U64(1))
-    for i in range(n - n % _LINE, n):
+    for i in range(len(outcomes) * LANES, events):
         misses[count] = i
         count += 1
     return int(count)
 
 
 @loop
-def challenge(slots: Slots, keys: KeysOut, weights: FloatsOut, step: int) -> None:
-    """Let every `step`-th missed event take a weakly held slot, whose content takes its place."""
+def challenge(slots: Slots, keys: KeysOut, weights: FloatsOut, seen: int) -> None:
+    """Let some of the missed events take a weakly held slot, whose content takes their place."""
+    # Challenges are frequent while the table fills, and rare once it has `seen` many events.
+    step = min(2 + 2 * seen // len(slots), 12) if seen < 64 * len(slots) else 32
     for i in range(0, len(keys), step):
         slot = slots[(_place(keys[i]) >> _SLOT_SHIFT) & (len(slots) - 1)]
         if slot["sum"] < _SAFE * weights[i]:

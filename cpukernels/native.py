@@ -27,11 +27,6 @@ def cpu() -> tuple[str, str]:
     return name, os.environ.get("NUMBA_CPU_FEATURES", features)
 
 
-def has_feature(name: str) -> bool:
-    """Such as "avx2"."""
-    return f"+{name}" in cpu()[1].split(",")
-
-
 def target() -> str:
     """All that shapes a kernel's code, but for its source."""
     settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]

@@ -24,7 +24,7 @@ SIFT_FROM = 8 * BLOCK  # a shorter batch would not repay the table
 Places = Annotated[NDArray[np.uint32], Array(np.uint32, out=True)]
 Misses = Annotated[NDArray[np.uint16], Array(np.uint16, out=True)]
 
-_ROUND = 2048 * BLOCK  # the table is drained this often, so that it follows a drifting stream
+_ROUND = 4096 * BLOCK  # the table is drained this often, so that it follows a drifting stream
 _REST = 63  # blocks that bypass the table after one that mostly missed it
 
 
@@ -98,8 +98,7 @@ def process(
             cold = sift(slots, block_keys, block_times, faded, places, misses)
             for i in range(cold):
                 cold_keys[i], cold_weights[i] = block_keys[misses[i]], faded[misses[i]]
-            # Challenges are frequent while the table fills, and rare once it has.
-            challenge(slots, cold_keys[:cold], cold_weights, min(2 + 2 * start // len(slots), 12))
+            challenge(slots, cold_keys[:cold], cold_weights, start)
             if 4 * cold > 3 * BLOCK and start >= 2 * len(slots):
                 resting = _REST
         absorb(cells, salts, cold_keys[:cold], cold_weights, addresses)

@@ -84,7 +84,7 @@ def test_a_bad_event_in_another_threads_block_changes_nothing():
 @pytest.mark.parametrize("half_life", [1e5, 200, 0.5])
 def test_a_long_batch_that_turns_from_skewed_to_flat_and_back(half_life):
     rng = np.random.default_rng(3)
-    skewed = functools.partial(rng.zipf, 1.3, 800_001)
+    skewed = functools.partial(rng.zipf, 1.3, 1_800_001)
     items = np.concatenate([skewed() % 999, rng.integers(0, 2**18, 700_000), 999 - skewed() % 999])
     times = EPOCH + np.arange(len(items)) / 1000
     sketch = Sketch(Exponential(half_life))
@@ -93,7 +93,7 @@ def test_a_long_batch_that_turns_from_skewed_to_flat_and_back(half_life):
     assert_right(sketch, dict(enumerate(truth.tolist())))
 
 
-@pytest.mark.parametrize("span", [0.0, 0.0499, 0.0501, 3, 900])
+@pytest.mark.parametrize("span", [0.0, 0.00066, 0.00067, 0.002, 0.0499, 0.0501, 3, 900])
 def test_the_vectorised_exponential_is_accurate(span):
     times = np.linspace(0, span, 200)
     sketch = Sketch(Exponential(1), width=100_000)

@@ -44,8 +44,9 @@ def files(effort: Effort) -> Iterator[Row]:
                 commands["awk | sort | uniq -c, no decay"] = ["sh", "-c", _SHELL, "sh", path]
             elif form != "log" and duckdb:
                 commands |= _duckdb_commands(recipe, form, path)
-            memory = {name: _peak_mb(command) for name, command in commands.items()}
             seconds = best_of({k: partial(_run, v) for k, v in commands.items()}, effort.rounds)
+            # Memory comes second, as a first run may have to compile kernels.
+            memory = {name: _peak_mb(command) for name, command in commands.items()}
             for row in compared("files", f"{form}, {events:,} rows", events, seconds):
                 row.memory_mb = memory[row.what]
                 yield row
