@@ -25,6 +25,7 @@ Places = Annotated[NDArray[np.uint32], Array(np.uint32, out=True)]
 Misses = Annotated[NDArray[np.uint16], Array(np.uint16, out=True)]
 
 _ROUND = 4096 * BLOCK  # the table is drained this often, so that it follows a drifting stream
+_FIRST_ROUND = 64 * BLOCK  # and at first sooner
 _REST = 63  # blocks that bypass the table after one that mostly missed it
 
 
@@ -71,6 +72,9 @@ def process(
     """
     law = Law(kind, rate, landmark)
     newest, mass, resting = -np.inf, 0.0, 0
+    # A key's error is what its cell holds when it takes the lead. So an empty sketch gets its hot
+    # keys early, and then often enough for them to stay ahead.
+    due = _FIRST_ROUND if reference == -np.inf else _ROUND
     for start in range(0, len(keys), BLOCK):
         stop = min(start + BLOCK, len(keys))
         block_keys, block_times = keys[start:stop], times[start:stop]
@@ -103,7 +107,8 @@ def process(
                 resting = _REST
         absorb(cells, salts, cold_keys[:cold], cold_weights, addresses)
 
-        if stop == len(keys) or stop % _ROUND == 0:
+        if stop == len(keys) or stop == due:
+            due = min(4 * due, due + _ROUND)
             for at in range(0, len(slots), BLOCK):
                 cold = drain(slots[at : at + BLOCK], cold_keys, cold_weights)
                 absorb(cells, salts, cold_keys[:cold], cold_weights, addresses)

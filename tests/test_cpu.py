@@ -93,6 +93,13 @@ def test_a_long_batch_that_turns_from_skewed_to_flat_and_back(half_life):
     assert_right(sketch, dict(enumerate(truth.tolist())))
 
 
+def test_one_long_batch_gives_close_estimates():
+    items = np.random.default_rng(4).zipf(1.1, 1_000_000) % 2**20
+    sketch, truth = Sketch(), np.bincount(items)
+    sketch.update(items)
+    assert np.mean([hit.estimate / truth[hit.item] for hit in sketch.top(100)]) < 1.03
+
+
 @pytest.mark.parametrize("span", [0.0, 0.00066, 0.00067, 0.002, 0.0499, 0.0501, 3, 900])
 def test_the_vectorised_exponential_is_accurate(span):
     times = np.linspace(0, span, 200)
