@@ -108,7 +108,7 @@ def process(
         absorb(cells, salts, cold_keys[:cold], cold_weights, addresses)
 
         if stop == len(keys) or stop == due:
-            due = min(4 * due, due + _ROUND)
+            due = min(2 * due, due + _ROUND)
             for at in range(0, len(slots), BLOCK):
                 cold = drain(slots[at : at + BLOCK], cold_keys, cold_weights)
                 absorb(cells, salts, cold_keys[:cold], cold_weights, addresses)
