@@ -86,6 +86,7 @@ def _accuracy(row: Sequence[Axes], name: str, records: Records) -> None:
     speed.yaxis.set_major_formatter(EngFormatter())
     for axes in row:
         _finish(axes, name, x)
+    speed.legend(loc="lower right", fontsize=8)
 
 
 def _scaling(axes: Axes, kind: str, records: Records) -> None:
@@ -117,7 +118,7 @@ def _finish(axes: Axes, name: str, x: list[float]) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel(_AXES[name])
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize=8)
+    axes.legend(fontsize=8)  # in a frame, or its marks would pass for points
 
 
 def _label(text: str) -> str:
