@@ -23,7 +23,8 @@ from pfdcmss.readers.sniff_text import refuse_binary, sniff_text
 from pfdcmss.readers.sources import Source, compression_of
 from pfdcmss.readers.tally import Tally
 
-_BLOCK = 4 * 2**20
+# Memory goes with the rows of a block, so short lines are read in smaller blocks.
+_LEAST_BLOCK, _BLOCK, _ROWS = 2**20, 4 * 2**20, 2**17
 _PATIENCE = 1000  # JSON objects within which a wanted key must appear
 _USE_TOP = "cannot be followed as it grows. Read it with `pfdcmss top`"
 
@@ -59,6 +60,7 @@ class Tail:
         self._told = False
         with Source(path, path, None).explained():
             self._feed = open_feed(path, saved.get("file", {}), self.notes)
+        self._block = _BLOCK if self._feed.mark() else _LEAST_BLOCK  # a pipe's lines are unknown
         on_file = bool(saved.get("file") and self._feed.mark())
         # It is 0 until the header has been passed.
         self._line: int = saved["line"] if on_file and saved["file"]["offset"] else 0
@@ -98,7 +100,7 @@ class Tail:
         for _ in range(8):  # Rows that are all left out must not keep the caller from reporting.
             if self.ended:
                 break
-            size = _BLOCK + self._unfinished
+            size = self._unfinished + (self._block if self._unfinished < self._block else _BLOCK)
             with Source(self._feed.name, "", None).explained():
                 data, final = self._feed.peek(size)
             length = len(data)
@@ -147,6 +149,7 @@ class Tail:
         line, event, usable = self._line, self._event, sieve.usable
         batch, tally = sieve.finish(self._feed.name, 0, line, event)
         self._line, self._event = line + sieve.extent, event + usable
+        self._block = min(max(used * _ROWS // max(sieve.extent, 1), _LEAST_BLOCK), _BLOCK)
         self.tally += tally
         return skipped + used, batch
 
