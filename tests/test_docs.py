@@ -1,12 +1,11 @@
 """The examples of the README and the docs, run as they are printed."""
 
-import os
 import re
-import subprocess
+import shlex
 
 import pytest
 
-from tests.commands import PATH, PATIENCE, ROOT, python, run
+from tests.commands import PATH, ROOT, mpiexec, python, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -19,18 +18,10 @@ def test_the_readmes_commands_run_and_print_what_it_shows(tmp_path):
     lines = "".join(blocks("README.md", "sh")).splitlines()
     commands = [line for line in lines if re.match("pfdcmss |mpiexec ", line)]
     assert len(commands) >= 6
-    launcher, printed = os.environ.get("MPIEXEC", "mpiexec"), ""
+    printed = ""
     for command in commands:
-        done = subprocess.run(
-            command.replace("mpiexec", launcher),
-            shell=True,
-            cwd=tmp_path,
-            env=os.environ | {"PATH": PATH, "PYTHONIOENCODING": "utf-8"},
-            input="",
-            capture_output=True,
-            encoding="utf-8",
-            timeout=PATIENCE,
-        )
+        line = re.sub(r"^mpiexec -n (\d+)", lambda m: shlex.join(mpiexec(m[1])), command)
+        done = run(line, program=["sh", "-c"], env={"PATH": PATH}, cwd=tmp_path)
         assert done.returncode == 0, (command, done.stderr)
         printed += done.stdout
     (shown,) = blocks("README.md", "text")

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -24,6 +24,7 @@ _AXES = {
 }
 
 Records = Sequence[dict[str, Any]]
+Place = Literal["best", "lower right"]
 
 
 def draw_hits(result: Result, heading: str, label: str, path: str) -> None:
@@ -85,8 +86,7 @@ def _accuracy(row: Sequence[Axes], name: str, records: Records) -> None:
         speed.set_ylim(0, 1.15 * max(r["updates_per_ms"] for r in records))
     speed.yaxis.set_major_formatter(EngFormatter())
     for axes in row:
-        _finish(axes, name, x)
-    speed.legend(loc="lower right", fontsize=8)
+        _finish(axes, name, x, legend="lower right" if axes is speed else "best")
 
 
 def _scaling(axes: Axes, kind: str, records: Records) -> None:
@@ -110,7 +110,7 @@ def _timed(axes: Axes, x: list[float], records: Records, field: str) -> None:
             axes.plot(*zip(*points, strict=True), "o", c=_BLUE, mfc=fill, label=timing)
 
 
-def _finish(axes: Axes, name: str, x: list[float]) -> None:
+def _finish(axes: Axes, name: str, x: list[float], legend: Place = "best") -> None:
     if name != "skew":
         axes.set_xscale("log")
     labels = [EngFormatter()(at) if name == "n" else f"{at:g}" for at in x]
@@ -118,7 +118,7 @@ def _finish(axes: Axes, name: str, x: list[float]) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel(_AXES[name])
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(fontsize=8)  # in a frame, or its marks would pass for points
+    axes.legend(loc=legend, fontsize=8)  # in a frame, or its marks would pass for points
 
 
 def _label(text: str) -> str:

@@ -60,8 +60,10 @@ class Tail:
         self._told = False
         with Source(path, path, None).explained():
             self._feed = open_feed(path, saved.get("file", {}), self.notes)
-        self._block = _BLOCK if self._feed.mark() else _LEAST_BLOCK  # a pipe's lines are unknown
-        on_file = bool(saved.get("file") and self._feed.mark())
+        is_file = bool(self._feed.mark())
+        # A file starts with a large sample. On a pipe, that would make the peak memory vary.
+        self._block = _BLOCK if is_file else _LEAST_BLOCK
+        on_file = is_file and bool(saved.get("file"))
         # It is 0 until the header has been passed.
         self._line: int = saved["line"] if on_file and saved["file"]["offset"] else 0
         self._layout = _restored(saved["layout"]) if on_file and saved["layout"] else None
@@ -100,6 +102,7 @@ class Tail:
         for _ in range(8):  # Rows that are all left out must not keep the caller from reporting.
             if self.ended:
                 break
+            # A line longer than a block is read on in large ones, to find its end or refuse it.
             size = self._unfinished + (self._block if self._unfinished < self._block else _BLOCK)
             with Source(self._feed.name, "", None).explained():
                 data, final = self._feed.peek(size)
